@@ -1,0 +1,1 @@
+"""Plan where and when to build electric-vehicle fast chargers."""

@@ -1,0 +1,96 @@
+"""National multi-product Bertrand prices (Zhao 2022, equation 8)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chargeplan.arrays import Flags, Floats
+from chargeplan.demand.appeal import Lineup
+from chargeplan.demand.fixed_point import solve_fixed_point
+from chargeplan.demand.kernels import add_by_group, county_sums, pricing_sums
+from chargeplan.demand.market import N_GROUPS, Market
+from chargeplan.errors import ConvergenceError
+
+TOLERANCE = 1e-11
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """All vehicles' prices and each firm's profit.
+
+    `residual` is the largest error in a first-order condition, as a share of the price.
+    """
+
+    prices: Floats
+    profits: Floats
+    residual: float
+    evaluations: int
+
+
+class PriceSetter:
+    """Finds equilibria of one market in which only the `free` vehicles (default all) reprice.
+
+    The others keep the market's prices, and are summed once into a term per household type.
+    """
+
+    def __init__(self, market: Market, free: Flags | None = None) -> None:
+        free = np.ones(len(market.prices), bool) if free is None else free
+        self.market = market
+        self._free = np.flatnonzero(free)
+        self._lineup = Lineup.of(market, self._free)
+        self._costs = market.marginal_costs[free]
+
+        held = Lineup.of(market, np.flatnonzero(~free))
+        appeal = held.appeal(market.prices[~free]).value
+        self._total = np.zeros((*appeal.shape[:2], N_GROUPS))
+        self._earnings = np.zeros((*appeal.shape[:2], len(market.firms), N_GROUPS))
+        margin = (market.prices - market.marginal_costs)[~free]
+        add_by_group(appeal, margin, held.firm, held.group, self._total, self._earnings)
+
+    def solve(
+        self, factor: Floats, start: Floats | None = None, *, tolerance: float = TOLERANCE
+    ) -> Equilibrium:
+        """The equilibrium under the charging `factor`, or a `ConvergenceError`."""
+        market = self.market
+        factor = factor.take(market.households.state_blocks[0], axis=1)
+        unit = (market.prices if start is None else start)[self._free]
+        sums: list[Floats] = []
+
+        def step(relative: Floats) -> Floats:
+            reply, *sums[:] = self._reply(relative * unit, factor)
+            return reply / unit
+
+        found = solve_fixed_point(step, np.ones(len(unit)), tolerance=tolerance)
+        prices = market.prices.copy()
+        prices[self._free] = found.x * unit
+        error = np.nan_to_num(np.abs(found.residual), nan=np.inf)
+        if not found.converged:
+            worst = market.vehicles.iloc[self._free[error.argmax()]]
+            raise ConvergenceError(
+                f"Prices did not reach an equilibrium; the furthest off is "
+                f"{worst.get('vehicle', worst['firm'])}. Demand may be too insensitive to price, or "
+                "a subsidy may exceed the vehicle's marginal cost."
+            )
+        profits = np.einsum("skfg,skg->f", *sums)
+        return Equilibrium(prices, profits, float(error.max(initial=0.0)), found.evaluations)
+
+    def _reply(self, prices: Floats, factor: Floats) -> tuple[Floats, Floats, Floats]:
+        """Cost plus the margin that each first-order condition asks for at `prices`.
+
+        This is the ζ map of Morrow and Skerlos, whose fixed points are the conditions' roots.
+        """
+        lineup, margin = self._lineup, prices - self._costs
+        value, slope, within = lineup.appeal(prices)
+        total, earnings = self._total.copy(), self._earnings.copy()
+        add_by_group(value, margin, lineup.firm, lineup.group, total, earnings)
+        _, starts, counts = self.market.households.state_blocks
+        reach, crowding = county_sums(starts, counts, factor, total)
+        sales, response, recaptured = pricing_sums(
+            value, slope, lineup.firm, lineup.group, reach, crowding, earnings
+        )
+        nesting = self.market.nesting
+        if within is not None:
+            model_margin = (within * margin) @ lineup.same_model
+            moved = slope * value * reach[:, :, lineup.group]
+            recaptured -= (1 - 1 / nesting) * (moved * model_margin).sum(axis=(0, 1))
+        return self._costs + nesting * (recaptured - sales) / response, earnings, reach

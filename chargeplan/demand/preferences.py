@@ -1,0 +1,60 @@
+"""How households weigh price and fast charging (Zhao 2022, equations 1 to 3)."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from chargeplan.arrays import Floats
+from chargeplan.network.access import Access
+
+PriceForm = Literal["log", "linear", "over_income"]
+
+
+@dataclass(frozen=True)
+class Preferences:
+    """The utility of paying `p` is `α log p` in the log form and `α p` in the others.
+
+    `α = price_intercept + price_income_slope · log(income)`, divided by income in `over_income`.
+    Fast charging adds `local_coverage` in a covered county and `travel_score` times the score.
+    """
+
+    price_intercept: float
+    price_income_slope: float
+    local_coverage: float
+    travel_score: float
+    price_form: PriceForm = "log"
+
+    def price_sensitivity(self, income: Floats) -> Floats:
+        """α at each income. It is negative."""
+        alpha = self.price_intercept + self.price_income_slope * np.log(income)
+        return alpha / income if self.price_form == "over_income" else alpha
+
+    def price_utility(self, income: Floats, paid: Floats) -> tuple[Floats, Floats]:
+        """The utility of prices `paid` (state, kind, vehicle), and its slope in them."""
+        alpha = self.price_sensitivity(income)[:, None]
+        if self.price_form == "log":
+            return alpha * np.log(paid), alpha / paid
+        return alpha * paid, alpha * np.ones_like(paid)
+
+    def charging_factor(self, access: Access) -> Floats:
+        """What the network multiplies a vehicle's appeal by, by charging group and county.
+
+        Group 0 has no fast charging; the others follow `STANDARDS`.
+        """
+        utility = (
+            self.local_coverage * access.local_coverage + self.travel_score * access.travel_score
+        )
+        return np.exp(np.vstack([np.zeros(utility.shape[1]), utility]))
+
+
+_TABLE_2 = Preferences(-6.643, 0.241, local_coverage=0.058, travel_score=0.057)
+
+PRESETS = {
+    # The charging terms are the paper's semi-elasticities, which its 4% headline needs. The
+    # intercept is calibrated to its mean own-price elasticity, as our incomes are not its sample.
+    "calibrated": replace(
+        _TABLE_2, price_intercept=-6.42, local_coverage=0.134, travel_score=0.134
+    ),
+    "table-2": _TABLE_2,
+}

@@ -1,0 +1,1 @@
+"""Counties, the road graph, Interstate segments and trip routing."""

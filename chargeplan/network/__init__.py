@@ -1,0 +1,1 @@
+"""Stations, coverage, travel scores, location costs and the multi-year rollout."""
