@@ -68,8 +68,8 @@ class PriceSetter:
             worst = market.vehicles.iloc[self._free[error.argmax()]]
             raise ConvergenceError(
                 f"Prices did not reach an equilibrium; the furthest off is "
-                f"{worst.get('vehicle', worst['firm'])}. Demand may be too insensitive to price, or "
-                "a subsidy may exceed the vehicle's marginal cost."
+                f"{worst.get('vehicle', worst['firm'])}. Demand may be too insensitive to price, "
+                "or a subsidy may exceed the vehicle's marginal cost."
             )
         profits = np.einsum("skfg,skg->f", *sums)
         return Equilibrium(prices, profits, float(error.max(initial=0.0)), found.evaluations)
@@ -89,7 +89,7 @@ class PriceSetter:
             value, slope, lineup.firm, lineup.group, reach, crowding, earnings
         )
         nesting = self.market.nesting
-        if within is not None:
+        if within is not None and lineup.same_model is not None:
             model_margin = (within * margin) @ lineup.same_model
             moved = slope * value * reach[:, :, lineup.group]
             recaptured -= (1 - 1 / nesting) * (moved * model_margin).sum(axis=(0, 1))

@@ -23,7 +23,7 @@ class FixedPoint(NamedTuple):
 def solve_fixed_point(
     f: Callable[[Floats], Floats], start: Floats, *, tolerance: float, max_steps: int = 5_000
 ) -> FixedPoint:
-    """Iterate until no element of f(x) - x exceeds `tolerance`. The caller must check the result."""
+    """Iterate until no element of f(x) - x exceeds `tolerance`. Callers must check `converged`."""
     with np.errstate(all="ignore"):
         fast = _iterate(f, start, tolerance, min(max_steps, _ACCELERATED_STEPS), _MEMORY)
         if fast.converged:

@@ -52,9 +52,9 @@ _TABLE_2 = Preferences(-6.643, 0.241, local_coverage=0.058, travel_score=0.057)
 
 PRESETS = {
     # The charging terms are the paper's semi-elasticities, which its 4% headline needs. The
-    # intercept is calibrated to its mean own-price elasticity, as our incomes are not its sample.
+    # intercept is calibrated to its mean elasticity and markups, as our incomes are not its sample.
     "calibrated": replace(
-        _TABLE_2, price_intercept=-6.42, local_coverage=0.134, travel_score=0.134
+        _TABLE_2, price_intercept=-6.35, local_coverage=0.134, travel_score=0.134
     ),
     "table-2": _TABLE_2,
 }

@@ -67,7 +67,7 @@ def _read_dataset(folder: Path) -> Geography:
             return _read_files(folder, manifest["name"], manifest["segment_miles"])
     except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
         raise InputError(
-            f"{folder}: not a whole chargeplan dataset ({error}). Check the path, or build it again."
+            f"{folder}: not a whole chargeplan dataset ({error}). Check the path, or rebuild it."
         ) from None
     raise InputError(
         f"{folder}: dataset format {manifest['format_version']} is newer than this release reads "

@@ -112,7 +112,7 @@ def add_nodes(
         next_node += len(cuts) - 2
         node_of[requests] = nodes[np.abs(metres[requests, None] - cuts).argmin(axis=1)]
         if len(cuts) == 2:
-            pieces.append((e, *nodes, 1.0, shape))
+            pieces.append((e, starts[e], ends[e], 1.0, shape))
             continue
         for u, v, a, b in zip(nodes, nodes[1:], cuts, cuts[1:], strict=False):
             pieces.append((e, u, v, (b - a) / shape.length, substring(shape, a, b)))
@@ -139,7 +139,8 @@ def _over_pieces(
     corridor: Corridor, old_starts: Ints, first_piece: Ints, edges: pd.DataFrame
 ) -> Corridor:
     u, v = edges["u"].to_numpy(), edges["v"].to_numpy()
-    nodes, path = [corridor.nodes[0]], []
+    nodes = [corridor.nodes[0]]
+    path: list[int] = []
     for node, edge in zip(corridor.nodes, corridor.edges, strict=False):
         run = np.arange(first_piece[edge], first_piece[edge + 1])
         forward = old_starts[edge] == node

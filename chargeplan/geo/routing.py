@@ -72,8 +72,8 @@ def route_trips(
         miles[lost] = np.hypot(*(xy[origins[row]] - xy[column]).T) * CIRCUITY / METRES_PER_MILE
         trips = model.trips(origins, miles, households)
         sets = [
-            _OriginSets(*_sets_on_tree(*tree, edge_segment, codes, made, far))
-            for *tree, made, far in zip(*trees[:3], trips, miles, strict=True)
+            _OriginSets(*_sets_on_tree(order, previous, edge, edge_segment, codes, made, far))
+            for order, previous, edge, made, far in zip(*trees[:3], trips, miles, strict=True)
         ]
         return sets, np.bincount(row, trips[lost], len(origins))
 

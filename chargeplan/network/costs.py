@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from chargeplan.arrays import Floats, Ints
+from chargeplan.errors import InputError
 from chargeplan.geo.geography import Geography
+from chargeplan.tables.read import read_table
+from chargeplan.tables.schema import Column, Schema
 
 # Zhao (2022), footnote 34.
 _SQUARE_FEET_PER_PORT = 160
@@ -41,7 +45,31 @@ COST_VERTICES = (
     CostParameters(2_426_933, 11.584, 953_127, 0.657),
     CostParameters(2_439_733, 11.584, 953_127, 0.657),
 )
-CENTRAL_COSTS = CostParameters(*np.mean(COST_VERTICES, axis=0).round(4).tolist())
+
+VERTICES = Schema(
+    "vertices",
+    "The vertices of a set of cost parameters, as lifetime costs.",
+    (
+        Column("county_fixed", "number", "covering any county", "dollars", required=True),
+        Column("per_household", "number", "each household in it", "dollars", required=True),
+        Column("per_station", "number", "each station on a segment", "dollars", required=True),
+        Column("per_trip", "number", "each yearly trip over it", "dollars", required=True),
+    ),
+    COST_VERTICES[:2],
+)
+
+
+def read_vertices(path: str | Path) -> tuple[CostParameters, ...]:
+    """The rows of a table of `VERTICES`."""
+    rows = read_table(path, VERTICES).rows
+    if rows.empty:
+        raise InputError(f"{path}: no vertices. An empty set of costs cannot be planned with.")
+    return tuple(CostParameters(*row) for row in rows.to_numpy().tolist())
+
+
+def centre(vertices: Sequence[CostParameters]) -> CostParameters:
+    """The mean of `vertices`."""
+    return CostParameters(*np.mean(vertices, axis=0).tolist())
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,13 @@ class CoverageRule:
     max_gap_miles: float = 100.0
     highway_stations_cover_counties: bool = False
 
+    def __str__(self) -> str:
+        return (
+            f"A station within {self.highway_miles:g} miles of a segment serves it, and a segment "
+            f"is covered when its stations are at most {self.max_gap_miles:g} miles apart. Any "
+            f"{'' if self.highway_stations_cover_counties else 'other '}station covers its county."
+        )
+
 
 @dataclass(frozen=True)
 class Coverage:

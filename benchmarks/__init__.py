@@ -1,0 +1,1 @@
+"""Speed and memory, beside the targets. Run all with `python -m benchmarks`, or name some."""

@@ -1,0 +1,71 @@
+"""What every benchmark uses. A benchmark is a module `bench_*.py` whose `run()` yields rows."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any, NamedTuple
+
+import psutil
+
+_GIGABYTE = 1e9
+
+
+class Row(NamedTuple):
+    """One measurement. `met` is None where there is no target."""
+
+    work: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+
+class Usage(NamedTuple):
+    """A command's wall time, and the peak memory of it and its children together."""
+
+    seconds: float
+    gigabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The median seconds that `work` takes, and its last result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return median(times), result
+
+
+def python(*arguments: object, quiet: bool = True) -> Usage:
+    """Run Python with `arguments` in a new process, and fail if it does."""
+    output = subprocess.DEVNULL if quiet else None
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=output)
+    while process.poll() is None:
+        try:
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        except psutil.NoSuchProcess:
+            pass
+        time.sleep(0.05)
+    if process.returncode:
+        raise RuntimeError(f"{arguments} ended with status {process.returncode}")
+    return Usage(time.perf_counter() - start, peak / _GIGABYTE)
+
+
+def command(*arguments: object) -> Usage:
+    """Run a `chargeplan` command."""
+    return python("-m", "chargeplan", *arguments)
+
+
+def reference_file(name: str) -> Path | None:
+    """A file of the reference data, if `CHARGEPLAN_REFERENCE_DATA` names that folder."""
+    folder = os.environ.get("CHARGEPLAN_REFERENCE_DATA")
+    return Path(folder) / name if folder else None

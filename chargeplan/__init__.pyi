@@ -1,0 +1,10 @@
+from .errors import ConvergenceError as ConvergenceError
+from .errors import InputError as InputError
+from .errors import InputWarning as InputWarning
+from .geo.dataset import load_geography as load_geography
+from .report.save import save as save
+from .scenarios.files import load_scenario as load_scenario
+from .scenarios.planning import Plan as Plan
+from .scenarios.planning import plan as plan
+from .scenarios.scenario import Scenario as Scenario
+from .scenarios.survey import coverage as coverage

@@ -1,0 +1,49 @@
+"""The command line: thin commands over the public functions."""
+
+import pkgutil
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from chargeplan.cli import commands
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"chargeplan {version('chargeplan')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Plan where and when to build electric-vehicle fast chargers.
+
+    Start with `chargeplan plan`, then open results/report.html.
+    """
+
+
+def build_app() -> typer.Typer:
+    """The application, with every module of `commands` registered."""
+    app = typer.Typer(
+        name="chargeplan",
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main() -> None:
+    """Run the command line."""
+    build_app()()

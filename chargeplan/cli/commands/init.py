@@ -1,0 +1,34 @@
+"""`chargeplan init` and `chargeplan examples`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from chargeplan.cli.console import say, say_written, working
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")],
+) -> None:
+    """Write a commented scenario and template tables."""
+    with working():
+        from chargeplan.scenarios.template import write_templates
+
+        files = write_templates(folder)
+    say_written(files)
+    say(f"Edit the scenario, then run: chargeplan plan {files[0]}")
+
+
+def examples() -> None:
+    """List the built-in scenarios that `--example` takes."""
+    from chargeplan.scenarios.files import example_names, load_scenario
+
+    for name in example_names():
+        say(f"{name:24}{load_scenario(example=name).name}")
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands."""
+    app.command(rich_help_panel="Prepare inputs")(init)
+    app.command(rich_help_panel="Prepare inputs")(examples)

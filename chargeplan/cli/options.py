@@ -1,0 +1,69 @@
+"""The arguments that several commands share, and the scenario that they state."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from chargeplan.scenarios.scenario import Scenario
+
+RESULTS = Path("results")
+
+ScenarioFile = Annotated[
+    Path | None,
+    typer.Argument(help="A scenario file; `chargeplan init` writes one.", show_default=False),
+]
+Example = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A built-in scenario; see `chargeplan examples`.")
+]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+StationsFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="The stations that exist, such as an AFDC export."),
+]
+States = Annotated[str | None, typer.Option(metavar="CA,NV", help="Build only in these states.")]
+Years = Annotated[str | None, typer.Option(metavar="2027-2031", help="The years to plan.")]
+Budget = Annotated[
+    str | None, typer.Option(metavar="DOLLARS_A_YEAR", help="Like 250000000 or 250M, or `none`.")
+]
+Objective = Annotated[str | None, typer.Option(metavar="NAME", help="What the plan maximises.")]
+Method = Annotated[str | None, typer.Option(metavar="best|greedy|zhao|milp", help="How to search.")]
+TimeLimit = Annotated[
+    float | None, typer.Option(metavar="S", help="Seconds of search; gives the best plan by then.")
+]
+
+_KEYS = {
+    "stations": "stations.file",
+    "states": "limits.states",
+    "years": "years",
+    "budget": "limits.budget",
+    "objective": "operator.objective",
+    "method": "solver.method",
+    "time_limit": "solver.time_limit",
+}
+
+
+def scenario_from(file: Path | None, example: str | None, **flags: Any) -> "Scenario":
+    """The scenario of a command line. Each of the `flags` that was given overrides its setting."""
+    from chargeplan.scenarios.files import load_scenario
+
+    changes = {
+        _KEYS[flag]: value.resolve() if isinstance(value, Path) else value
+        for flag, value in flags.items()
+        if value is not None
+    }
+    if "limits.budget" in changes:
+        changes["limits.budget"] = _dollars(flags["budget"])
+        changes["limits.locations_per_year"] = None
+    return load_scenario(file, example=example, changes=changes)
+
+
+def _dollars(text: str) -> float | str:
+    """The amount in `text`; or else the text, for the scenario to accept or refuse."""
+    plain = text.strip().lower().lstrip("$").replace(",", "").replace("_", "")
+    unit = {"k": 1e3, "m": 1e6, "b": 1e9}.get(plain[-1:])
+    try:
+        return float(plain[:-1]) * unit if unit else float(plain)
+    except ValueError:
+        return plain

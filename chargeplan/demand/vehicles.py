@@ -1,0 +1,72 @@
+"""The vehicles on sale each year, and where they sell."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from chargeplan.arrays import Floats
+from chargeplan.errors import did_you_mean, raise_problems
+from chargeplan.network.standards import STANDARDS
+from chargeplan.tables.read import read_table
+from chargeplan.tables.schema import Column, Schema
+
+DATA = Path(__file__).parent / "data"
+US_VEHICLES = DATA / "vehicles.csv"
+FUELS = ("bev", "phev", "hybrid", "gasoline", "diesel")
+PLUG_INS = ("bev", "phev")
+# The state split that Zhao (2022) publishes is for 2017-2020; it stands for the years to then.
+_LAST_PUBLISHED_SPLIT = 2020
+
+VEHICLES = Schema(
+    "vehicles",
+    "The new vehicles on sale: a row for each model in each year.",
+    (
+        Column("year", "year", "the year of sale", required=True),
+        Column("vehicle", "text", "the model's name", aliases=("model",), required=True),
+        Column("firm", "text", "the maker that sets its price", required=True),
+        Column("fuel", "text", ", ".join(FUELS), required=True),
+        Column("standard", "text", "nacs, ccs or chademo; blank without fast charging"),
+        Column("price", "number", "the list price", "dollars", ("msrp",), True, minimum=1),
+        Column("range_miles", "number", "the range on its battery", "miles", default=0, minimum=0),
+        Column("mpge", "number", "fuel economy", "miles a gallon or its equivalent", minimum=1),
+        Column("sales", "number", "national sales", "vehicles a year", required=True, minimum=1),
+    ),
+    ((2024, "Tesla Model Y", "Tesla", "bev", "nacs", 48000, 310, 120, 372613),),
+)
+
+
+def read_vehicles(path: str | Path = US_VEHICLES) -> pd.DataFrame:
+    """The table of `VEHICLES`; by default, the built-in US one."""
+    table = read_table(path, VEHICLES)
+    rows = table.rows.assign(
+        fuel=table.rows["fuel"].str.lower(), standard=table.rows["standard"].str.lower()
+    )
+    raise_problems(
+        table.problems(~rows["fuel"].isin(FUELS), "fuel", f"is unknown. {did_you_mean('', FUELS)}")
+        + table.problems(
+            ~rows["standard"].isin(["", *STANDARDS]),
+            "standard",
+            f"is unknown. {did_you_mean('', STANDARDS)}",
+        )
+        + table.problems(
+            rows.duplicated(["year", "vehicle"]), "vehicle", "is listed twice in a year. Keep one."
+        )
+    )
+    return rows.astype({"year": int}).reset_index(drop=True)
+
+
+def spread_sales(vehicles: pd.DataFrame, states: pd.Index, households: Floats) -> Floats:
+    """One year's national sales, shared out by state (rows).
+
+    Plug-ins follow the built-in US pattern of adoption, and other vehicles follow households.
+    """
+    adoption = pd.read_csv(DATA / "adoption.csv", index_col="state").reindex(states)
+    weight = households * adoption["assumed_plug_in_weight"].fillna(1).to_numpy()
+    share = weight / weight.sum()
+    published = adoption["published_share_2017_2020"].to_numpy()
+    if vehicles["year"].iloc[0] <= _LAST_PUBLISHED_SPLIT and (rest := np.isnan(published)).any():
+        share = np.where(rest, share / share[rest].sum() * (1 - np.nansum(published)), published)
+    plug_in = vehicles["fuel"].isin(PLUG_INS).to_numpy()
+    shares = np.where(plug_in, share[:, None], households[:, None] / households.sum())
+    return shares * vehicles["sales"].to_numpy()

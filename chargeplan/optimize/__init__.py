@@ -1,0 +1,1 @@
+"""The value of a rollout, the methods that choose one, and the bound on the best."""

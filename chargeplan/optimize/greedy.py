@@ -1,0 +1,84 @@
+"""Year by year, build the location that pays best until the year's limits stop it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from chargeplan.arrays import Flags, Floats, Ints
+from chargeplan.errors import InputError
+from chargeplan.optimize.assignment import feasible_plan
+from chargeplan.optimize.kernels import marginal_values, sole_gaps
+from chargeplan.optimize.problem import Problem
+
+
+def greedy_plan(problem: Problem) -> Ints:
+    """Rank by lifetime gain per unit of the year's budget, or by gain alone under a count.
+
+    Forced locations are placed first. A location is valued as if nothing were built after it.
+    """
+    limits, nothing = problem.limits, np.full(problem.n_locations, problem.never)
+    period = nothing.copy()
+    if not limits.allowed[-1].all():
+        period = _forced_only(problem)
+    for t in range(problem.never):
+        _fill_year(problem, period, t)
+    if limits.admit(period):
+        return period
+    # Early choices can leave a later count or floor out of reach.
+    return _any_plan(feasible_plan(limits, problem.option_values(problem.marginals(period))))
+
+
+def _forced_only(problem: Problem) -> Ints:
+    limits = problem.limits
+    allowed = limits.allowed & ~limits.allowed[-1]
+    allowed[-1] = limits.allowed[-1]
+    ceilings = np.where((limits.usage >= 0).all(axis=(0, 1)), limits.upper, np.inf)
+    forced = replace(limits, allowed=allowed, lower=limits.lower - np.inf, upper=ceilings)
+    nothing = np.full(problem.n_locations, problem.never)
+    return _any_plan(feasible_plan(forced, problem.option_values(problem.marginals(nothing))))
+
+
+def _any_plan(plan: Ints | None) -> Ints:
+    if plan is None:
+        raise InputError("limits: no plan keeps all of them together. Relax one.")
+    return plan
+
+
+def _fill_year(problem: Problem, period: Ints, t: int) -> None:
+    limits, payoff = problem.limits, problem.payoff
+    usage, used, n_counties = limits.usage[t], limits.used(period), payoff.n_counties
+    terms, covered = payoff.terms(slice(t, None)), problem.covered(period)[t]
+    free = limits.allowed[t] & (period == problem.never)
+    price = _price(usage, limits.upper)
+
+    def gains(first: int, last: int) -> Floats:
+        return marginal_values(terms, covered, gap, first, last, False)
+
+    gap = sole_gaps(terms.parent, terms.segment, covered[n_counties:])
+    net = gains(0, n_counties) - problem.charge[t]
+    while (choices := _choices(problem, usage, used, free, net)).any():
+        best = int(np.where(choices, net / np.where(net > 0, price, 1.0), -np.inf).argmax())
+        period[best], free[best], used = t, False, used + usage[best]
+        if best < n_counties:  # only this county's own trips change in worth
+            net -= gains(best, best + 1)
+            covered[best] = True
+            net += gains(best, best + 1)
+        else:
+            covered[best] = True
+            gap = sole_gaps(terms.parent, terms.segment, covered[n_counties:])
+            net = gains(0, n_counties) - problem.charge[t]
+
+
+def _price(usage: Floats, ceilings: Floats) -> Floats:
+    """The largest share of any capped resource that each location takes; 1 if none is capped."""
+    capped = np.isfinite(ceilings) & (ceilings > 0)
+    share = (usage[:, capped] / ceilings[capped]).max(axis=1, initial=0.0)
+    return np.maximum(share, 1e-9) if share.any() else np.ones(len(usage))
+
+
+def _choices(problem: Problem, usage: Floats, used: Floats, free: Flags, net: Floats) -> Flags:
+    """Free locations that worsen no breach, and either pay or help to meet a lower limit."""
+    now, after = problem.limits.excess(used), problem.limits.excess(used + usage)
+    fits = free & (after <= now).all(axis=1)
+    paying = fits & (net > 0)
+    return paying if paying.any() else fits & (after < now).any(axis=1)

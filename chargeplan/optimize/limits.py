@@ -1,0 +1,56 @@
+"""What a plan may do. A plan is an array `period`, by location; the last period means never."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from chargeplan.arrays import Flags, Floats, Ints
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`allowed[t, l]` says whether location `l` may be built in period `t`.
+
+    Building it uses `usage[t, l, r]` of each resource `r`, whose total must lie between `lower[r]`
+    and `upper[r]`. A budget, a count and a floor on a share of spending are all resources.
+    """
+
+    allowed: Flags
+    usage: Floats
+    lower: Floats = field(default_factory=lambda: np.empty(0))
+    upper: Floats = field(default_factory=lambda: np.empty(0))
+    names: tuple[str, ...] = ()
+
+    @classmethod
+    def only(cls, allowed: Flags) -> "Limits":
+        """Limits with no resources."""
+        return cls(allowed, np.empty((*allowed.shape, 0)))
+
+    def with_resource(
+        self, name: str, usage: Floats, *, lower: float = -np.inf, upper: float = np.inf
+    ) -> "Limits":
+        """Add a resource, whose `usage` is by year of building and location."""
+        padded = np.vstack([usage, np.zeros(usage.shape[1])])
+        return replace(
+            self,
+            usage=np.dstack([self.usage, padded]),
+            lower=np.r_[self.lower, lower],
+            upper=np.r_[self.upper, upper],
+            names=(*self.names, name),
+        )
+
+    def used(self, period: Ints) -> Floats:
+        """How much of each resource a plan uses."""
+        return self.usage[period, np.arange(len(period))].sum(axis=0)
+
+    def excess(self, used: Floats) -> Floats:
+        """How far each total in `used` lies outside its range. Resources are the last axis."""
+        beyond = np.maximum(used - self.upper, self.lower - used)
+        return np.where(beyond > _ROUNDING * (1 + np.abs(used)), beyond, 0.0)
+
+    def admit(self, period: Ints) -> bool:
+        """Whether a plan keeps every limit."""
+        allowed = self.allowed[period, np.arange(len(period))].all()
+        return bool(allowed and not self.excess(self.used(period)).any())

@@ -1,0 +1,99 @@
+"""Improve a plan by small moves, each confirmed at equilibrium prices.
+
+A move gives one location another period (add, drop or shift), or swaps the periods of two. The
+moves' separate gains at fixed prices screen them. Locations are complements, so a swap gains no
+more than its two halves do; and by the envelope theorem repricing changes a gain only slightly.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from chargeplan.arrays import Floats, Ints
+from chargeplan.optimize.deadline import Deadline
+from chargeplan.optimize.problem import Problem
+
+# A move is tried if repricing could make it pay by shifting the payoffs at stake by this share,
+# or by a multiple of what it does to the whole plan. Small problems try every move.
+_LEAST_DOUBT = 1e-3
+_DOUBT_MULTIPLE = 3
+_SMALL_PROBLEM = 30
+
+
+class Moves(NamedTuple):
+    """Each move sends `first` to period `to`, and `second` (-1 for none) to `first`'s period."""
+
+    first: Ints
+    second: Ints
+    to: Ints
+    gain: Floats
+
+
+def polish(problem: Problem, period: Ints, deadline: Deadline) -> Ints:
+    """Swap, add, drop and shift until no move pays, trying the most promising first."""
+    return _improve(problem, period, deadline, swaps_only=False)
+
+
+def ranked_swaps(problem: Problem, period: Ints, deadline: Deadline) -> Ints:
+    """Swap until no swap pays, trying first those that put an important location earlier."""
+    return _improve(problem, period, deadline, swaps_only=True)
+
+
+def _improve(problem: Problem, period: Ints, deadline: Deadline, *, swaps_only: bool) -> Ints:
+    value, improved = problem.value(period), True
+    while improved and not deadline.passed():
+        moves = _promising(problem, period, value, swaps_only)
+        rank = moves.gain
+        if swaps_only:
+            rank = problem.importance[moves.second] - problem.importance[moves.first]
+        start, improved = period, False
+        for index in np.argsort(-rank, kind="stable"):
+            first, second, to, _ = (part[index] for part in moves)
+            moved = [first] if second < 0 else [first, second]
+            if (period[moved] != start[moved]).any():
+                continue
+            if deadline.passed():
+                break
+            trial = period.copy()
+            trial[moved] = [to, period[first]][: len(moved)]
+            if problem.limits.admit(trial):
+                trial_value = problem.value(trial)
+                if trial_value > value + 1e-10 * abs(value):
+                    period, value, improved = trial, trial_value, True
+    return period
+
+
+def _promising(problem: Problem, period: Ints, value: float, swaps_only: bool) -> Moves:
+    limits, here = problem.limits, (period, np.arange(len(period)))
+    marginals = problem.marginals(period)
+    gain = problem.option_values(marginals)
+    gain = gain - gain[here]
+    if problem.n_locations <= _SMALL_PROBLEM:
+        hope = np.ones_like(gain)
+    else:
+        at_stake = np.vstack([np.zeros(len(period)), np.cumsum(np.abs(marginals), axis=0)])
+        repricing = abs(value - problem.fixed_price_value(period)) / (abs(value) or 1.0)
+        doubt = max(_LEAST_DOUBT, _DOUBT_MULTIPLE * repricing)
+        hope = gain + doubt * np.abs(at_stake - at_stake[here])
+    hope[~limits.allowed] = hope[here] = -np.inf
+    extra, used = limits.usage - limits.usage[here], limits.used(period)
+
+    def singles() -> Iterator[Moves]:
+        to, first = np.nonzero(hope > 0)
+        fits = ~limits.excess(used + extra[to, first]).any(axis=1)
+        to, first = to[fits], first[fits]
+        yield Moves(first, np.full(len(first), -1), to, gain[to, first])
+
+    def swaps() -> Iterator[Moves]:
+        for early, late in combinations(range(problem.never + 1), 2):
+            a, b = np.flatnonzero(period == early), np.flatnonzero(period == late)
+            b = b[hope[early, b] + hope[late, a].max(initial=-np.inf) > 0]
+            i, j = np.nonzero(hope[late, a][:, None] + hope[early, b] > 0)
+            fits = ~limits.excess(used + extra[late, a[i]] + extra[early, b[j]]).any(axis=1)
+            a, b = a[i[fits]], b[j[fits]]
+            yield Moves(a, b, np.full(len(a), late), gain[late, a] + gain[early, b])
+
+    found = [*swaps()] if swaps_only else [*swaps(), *singles()]
+    return Moves(*map(np.concatenate, zip(*found, strict=True)))

@@ -1,0 +1,1 @@
+"""Maps, charts, the HTML pages and GIS exports."""

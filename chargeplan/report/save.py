@@ -1,0 +1,38 @@
+"""Write any result to a folder."""
+
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, ClassVar, Protocol
+
+from chargeplan.progress import announce
+from chargeplan.tables.write import SUMMARY, staged_folder, write_json
+
+FORMAT_VERSION = 1
+
+
+class Result(Protocol):
+    """What a command returns. The module `chargeplan.report.<kind>` writes its files.
+
+    A result that came from a scenario has it as `scenario`. Any other puts its own `settings`
+    and `inputs` in its summary.
+    """
+
+    kind: ClassVar[str]
+
+    def summary(self) -> dict[str, Any]:
+        """The result's own fields of `summary.json`."""
+
+
+def save(result: Result, folder: str | Path) -> list[Path]:
+    """Write the files of `result` and return their paths. If that fails, `folder` is as it was."""
+    announce("Writing the results")
+    summary = {"format_version": FORMAT_VERSION, "chargeplan": version("chargeplan")}
+    summary |= result.summary()
+    if (scenario := getattr(result, "scenario", None)) is not None:
+        summary.setdefault("settings", scenario.model_dump(mode="json"))
+        summary.setdefault("inputs", scenario.input_hashes())
+    with staged_folder(folder) as stage:
+        import_module(f"chargeplan.report.{result.kind}").write(result, stage)
+        write_json(summary, stage / SUMMARY)
+        return sorted(Path(folder) / file.name for file in stage.iterdir())

@@ -1,0 +1,75 @@
+"""Each year's market as it responds to the network that is being built."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from chargeplan.arrays import Flags, Floats
+from chargeplan.demand.choice import Choices, choose
+from chargeplan.demand.equilibrium import Equilibrium, PriceSetter
+from chargeplan.demand.market import Market
+from chargeplan.demand.projection import MarketHistory
+from chargeplan.geo.routes import RouteSets
+from chargeplan.network.access import network_access, travel_scores
+from chargeplan.progress import announce
+from chargeplan.scenarios.ground import Ground
+
+
+class YearEconomy:
+    """One year's `market`, whose prices are the equilibrium if nothing new is built.
+
+    `existing` is by standard and location. Methods take the locations that are `covered` by the
+    standard being built; the other standards' networks stay as they are.
+    """
+
+    def __init__(
+        self, market: Market, routes: RouteSets, existing: Flags, standard: int, free: Flags | None
+    ) -> None:
+        self.routes, self.group = routes, standard + 1
+        self._factor = market.preferences.charging_factor(network_access(routes, existing))
+        self._setter = PriceSetter(market, free)
+        self.market = replace(market, prices=self._setter.solve(self._factor).prices)
+        self.at_rest = choose(self.market, self._factor)
+        # A search revisits networks, and most of its moves leave the segments alone.
+        self._solved = lru_cache(maxsize=256)(self._solve)
+        self._scored = lru_cache(maxsize=8)(self._score)
+
+    def factor_at(self, utility: Floats | float) -> Floats:
+        """The charging factor when the standard being built gives each county `utility`."""
+        factor = self._factor.copy()
+        factor[self.group] = np.exp(utility)
+        return factor
+
+    def factor(self, covered: Flags) -> Floats:
+        """The charging factor under a network."""
+        tastes, n = self.market.preferences, self._factor.shape[1]
+        score = self._scored(covered[n:].tobytes())
+        return self.factor_at(tastes.local_coverage * covered[:n] + tastes.travel_score * score)
+
+    def equilibrium(self, covered: Flags) -> Equilibrium:
+        """Prices and profits under a network."""
+        return self._solved(covered.tobytes())
+
+    def choices(self, covered: Flags) -> Choices:
+        """Demand under a network, at its equilibrium prices."""
+        return choose(self.market, self.factor(covered), self.equilibrium(covered).prices)
+
+    def _solve(self, covered: bytes) -> Equilibrium:
+        return self._setter.solve(self.factor(np.frombuffer(covered, bool)), self.market.prices)
+
+    def _score(self, segments: bytes) -> Floats:
+        counties = np.zeros(self._factor.shape[1], bool)
+        return travel_scores(self.routes, np.r_[counties, np.frombuffer(segments, bool)])
+
+
+def yearly_economies(ground: Ground, history: MarketHistory) -> list[YearEconomy]:
+    """The economy of each of the scenario's years."""
+    settings, economies = ground.scenario.market, []
+    for year in ground.scenario.years:
+        announce(f"Calibrating the market of {year}")
+        market = history.projected(year, settings.bev_growth)
+        free = market.fast_charging if settings.reprice == "fast_charging" else None
+        routes, existing = ground.geography.traffic.routes, ground.coverage.covered(year)
+        economies.append(YearEconomy(market, routes, existing, ground.standard, free))
+    return economies

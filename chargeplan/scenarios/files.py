@@ -1,0 +1,89 @@
+"""Read scenario files and the built-in examples."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from chargeplan.errors import InputError, did_you_mean
+from chargeplan.scenarios.rules import check_limits
+from chargeplan.scenarios.scenario import Scenario, with_changes
+from chargeplan.scenarios.settings.messages import Key, describe_errors
+
+_EXAMPLES = Path(__file__).with_name("examples")
+
+
+def example_names() -> list[str]:
+    """The names of the built-in examples."""
+    return sorted(file.stem for file in _EXAMPLES.glob("*.toml"))
+
+
+def load_scenario(
+    path: str | Path | None = None,
+    *,
+    example: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """The scenario in a TOML file, a built-in `example`, or the default, with any `changes`.
+
+    `changes` has dotted keys, as in `Scenario.changed`, and its paths must be absolute or
+    relative to the file. One `InputError` lists everything that is wrong.
+    """
+    if example is not None:
+        if path is not None:
+            raise InputError("Give a scenario file or an example, not both.")
+        if example not in example_names():
+            raise InputError(
+                f"No example is named {example!r}. {did_you_mean(example, example_names())}"
+            )
+        path = _EXAMPLES / f"{example}.toml"
+    settings = with_changes({} if path is None else _read_toml(Path(path)), changes or {})
+    context = {"folder": Path() if path is None else Path(path).parent}
+    try:
+        return Scenario.model_validate(settings, context=context)
+    except ValidationError as error:
+        messages = describe_errors(Scenario, error)
+    from_file = "" if path is None or example else f"{path}: "
+    problems = [
+        message if ".".join(map(str, key)) in (changes or {}) else from_file + message
+        for key, message in messages.items()
+    ]
+    raise InputError(*problems, *_problems_in_the_rest(settings, list(messages), context))
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return tomllib.loads(data.decode("utf-16"))
+        return tomllib.loads(data.decode("utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}. Correct that line.") from None
+
+
+def _problems_in_the_rest(
+    settings: dict[str, Any], wrong: list[Key], context: dict[str, Path]
+) -> tuple[str, ...]:
+    """Check the limits without the `wrong` settings, so that one run shows every problem."""
+    for key in wrong:
+        table = settings.get(str(key[0])) if len(key) > 1 else settings
+        if isinstance(table, dict):
+            table.pop(str(key[:2][-1]), None)
+    if ("years",) in wrong or ("geography", "dataset") in wrong:
+        return ()
+    if ("limits", "budget") in wrong:
+        settings["limits"]["budget"] = "none"
+    try:
+        check_limits(Scenario.model_validate(settings, context=context))
+    except InputError as error:
+        return error.problems
+    except ValidationError:  # what is left depends on what was wrong
+        pass
+    return ()

@@ -1,0 +1,38 @@
+"""What a reader must be told about a plan, on the console and in the report alike."""
+
+from chargeplan.network.standards import LABELS
+from chargeplan.optimize.solve import Solution
+from chargeplan.scenarios.ground import Ground
+from chargeplan.scenarios.rules import in_states
+
+
+def plan_notices(ground: Ground, solution: Solution) -> list[str]:
+    """Plain sentences on the starting network and on anything that held the plan back."""
+    scenario, notices = ground.scenario, []
+    sites, standard = ground.coverage.stations.sites, scenario.operator.standard
+    if scenario.stations.file is None:
+        notices.append(
+            "No stations file was given, so this plan starts from an empty network, as if no fast "
+            "charger existed. Give today's stations (--stations) before acting on it."
+        )
+    elif not sites[standard].any():
+        notices.append(
+            f"No {LABELS[standard]} station is taken as given: that network starts empty."
+        )
+    if scenario.limits.states and not scenario.limits.crossing_segments:
+        geography, n = ground.geography, ground.geography.n_counties
+        inside = in_states(ground, [])
+        crossing = (geography.segment_county_miles @ inside[0, :n] > 0) & ~inside[:, n:].any(axis=0)
+        if crossing.any():
+            notices.append(
+                f"{crossing.sum()} segments enter the chosen states but need stations outside "
+                "them, and are left out. To include them, set limits.crossing_segments, or a "
+                "shorter geography.segment_miles."
+            )
+    if solution.stopped_early:
+        notices.append("The time limit stopped the search; the plan is the best found by then.")
+    if (solution.period == len(scenario.years)).all():
+        notices.append(
+            "Nothing is built: no location that fits the limits was found to pay its way."
+        )
+    return notices

@@ -1,0 +1,188 @@
+"""Plan a scenario's rollout."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from chargeplan.arrays import Flags
+from chargeplan.errors import InputError, raise_problems
+from chargeplan.network.access import travel_scores
+from chargeplan.network.rollout import Rollout
+from chargeplan.network.sites import suggest_sites
+from chargeplan.optimize.problem import Problem
+from chargeplan.optimize.solve import Solution, solve
+from chargeplan.scenarios.economy import YearEconomy, yearly_economies
+from chargeplan.scenarios.ground import Ground, load_ground
+from chargeplan.scenarios.history import load_history
+from chargeplan.scenarios.notices import plan_notices
+from chargeplan.scenarios.objectives import build_problem
+from chargeplan.scenarios.rules import build_limits
+from chargeplan.scenarios.scenario import Scenario
+from chargeplan.tables.wording import counted, dollars, year_span
+
+
+@dataclass(frozen=True)
+class Study:
+    """A scenario made ready to solve."""
+
+    ground: Ground
+    economies: Sequence[YearEconomy]
+    problem: Problem
+
+
+def prepare(scenario: Scenario) -> Study:
+    """Read and calibrate a scenario's inputs. One `InputError` lists all that is wrong."""
+    ground = load_ground(scenario)
+    problems: list[str] = []
+    try:
+        limits = build_limits(ground)
+    except InputError as error:
+        problems += error.problems
+    try:
+        economies = yearly_economies(ground, load_history(ground))
+    except InputError as error:
+        problems += error.problems
+    raise_problems(problems)
+    return Study(ground, economies, build_problem(ground, economies, limits))
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """A rollout, what it is worth, and how far from the best it can be."""
+
+    kind: ClassVar[str] = "plan"
+    study: Study
+    solution: Solution
+
+    def __repr__(self) -> str:
+        built = len(self.rollout.built)
+        return f"Plan({built} locations, net_value={self.net_value:,.0f}, gap={self.gap:.2%})"
+
+    @property
+    def scenario(self) -> Scenario:
+        """The settings that were planned for."""
+        return self.study.ground.scenario
+
+    @property
+    def rollout(self) -> Rollout:
+        """When each location is built."""
+        return Rollout(self.scenario.years, self.solution.period)
+
+    @property
+    def net_value(self) -> float:
+        """The discounted gain on building nothing new, less cost, at equilibrium prices."""
+        return self.solution.net_value
+
+    @property
+    def gap(self) -> float:
+        """At fixed prices, no plan is better than this one by more than this share."""
+        return self.solution.gap
+
+    @property
+    def spend_by_year(self) -> dict[int, float]:
+        """The lifetime cost of what is built in each year, in dollars."""
+        spend = self.locations.groupby("year")["cost"].sum()
+        return {year: float(spend.get(year, 0.0)) for year in self.scenario.years}
+
+    @property
+    def headline(self) -> str:
+        """The plan in a sentence."""
+        built, kinds = self.locations, self.locations["kind"]
+        return (
+            f"{counted(built['stations'].sum(), 'new station')} for "
+            f"{counted((kinds == 'county').sum(), 'county', 'counties')} and "
+            f"{counted((kinds == 'segment').sum(), 'highway segment')} in "
+            f"{year_span(self.scenario.years)}, "
+            f"at a lifetime cost of {dollars(built['cost'].sum())}"
+        )
+
+    @property
+    def notices(self) -> list[str]:
+        """What a reader must know before trusting the plan."""
+        return plan_notices(self.study.ground, self.solution)
+
+    @cached_property
+    def locations(self) -> gpd.GeoDataFrame:
+        """What is built, by year and then by `marginal_value`: the net value that the plan would
+        lose without that location alone, at fixed prices."""
+        ground, problem, period = self.study.ground, self.study.problem, self.solution.period
+        built = self.rollout.built
+        when = (period[built], built)
+        table = ground.geography.locations.iloc[built].assign(
+            year=self.rollout.build_years,
+            stations=np.array([drivers.stations for drivers in ground.drivers])[when],
+            cost=ground.cost[when],
+            marginal_value=problem.option_values(problem.marginals(period))[when],
+        )
+        table = table.sort_values(["year", "marginal_value"], ascending=[True, False])
+        return table[[*table.columns.drop("geometry"), "geometry"]]
+
+    @cached_property
+    def sites(self) -> gpd.GeoDataFrame:
+        """A suggested point for each new station."""
+        ground, standard = self.study.ground, self.scenario.operator.standard
+        sites = suggest_sites(ground.coverage, standard, self.rollout)
+        places = ground.geography.locations[["location_id", "kind", "name"]]
+        sites = sites.join(places, on="location").assign(standard=standard)
+        return sites[[*places.columns, "year", "standard", "geometry"]]
+
+    @cached_property
+    def outcomes(self) -> pd.DataFrame:
+        """By year: spending, and sales and access with the plan and (`_without`) with none."""
+        problem, economies = self.study.problem, self.study.economies
+        frames = [
+            pd.DataFrame(map(self._outcome, economies, networks), self.scenario.years)
+            for networks in (problem.covered(self.solution.period), problem.existing)
+        ]
+        table = frames[0].join(frames[1], rsuffix="_without").rename_axis("year")
+        return table.assign(spend=self.spend_by_year)
+
+    def _outcome(self, economy: YearEconomy, covered: Flags) -> dict[str, float]:
+        geography, vehicles = self.study.ground.geography, economy.market.vehicles
+        sales, trips = economy.choices(covered).sales, geography.traffic.county_trips
+        households = geography.counties["households"].to_numpy()
+        return {
+            "standard_sales": sales[economy.market.group == economy.group].sum(),
+            "bev_sales": sales[vehicles["fuel"] == "bev"].sum(),
+            "households_covered": np.average(covered[: len(households)], weights=households),
+            "trips_travelable": np.average(travel_scores(economy.routes, covered), weights=trips),
+        }
+
+    def summary(self) -> dict[str, Any]:
+        """The headline figures, as `summary.json` holds them."""
+        solution, kinds = self.solution, self.locations["kind"]
+        traffic, stations = self.study.ground.geography.traffic, self.study.ground.history.stations
+        return {
+            "net_value": solution.net_value,
+            "gap": solution.gap if np.isfinite(solution.gap) else None,
+            "spend_by_year": self.spend_by_year,
+            "bound": solution.bound,
+            "fixed_price_value": solution.fixed_price_value,
+            "repricing_effect": solution.net_value - solution.fixed_price_value,
+            "stopped_early": solution.stopped_early,
+            "counties": (kinds == "county").sum(),
+            "segments": (kinds == "segment").sum(),
+            "new_stations": self.locations["stations"].sum(),
+            "stations_used": len(stations.sites),
+            "skipped": stations.skipped,
+            "routed_trips": traffic.county_trips.sum(),
+            "unroutable_trips": traffic.unroutable_trips.sum(),
+            "cost_parameters": self.scenario.costs.parameters._asdict(),
+            "preferences": asdict(self.study.economies[0].market.preferences),
+            "notices": self.notices,
+        }
+
+
+def plan(scenario: Scenario | None = None) -> Plan:
+    """Choose where and when to build under `scenario`, or under the default one."""
+    study = prepare(scenario or Scenario())
+    solver = study.ground.scenario.solver
+    solution = solve(
+        study.problem, solver.method, target_gap=solver.target_gap, time_limit=solver.time_limit
+    )
+    return Plan(study, solution)

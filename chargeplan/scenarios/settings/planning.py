@@ -1,0 +1,64 @@
+"""Settings for who builds, within what limits, and how the plan is found."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from chargeplan.network.standards import Standard
+from chargeplan.optimize.solve import DEFAULT_TARGET_GAP, Method
+from chargeplan.scenarios.settings.fields import Names, Section, setting
+
+Dollars = Annotated[float, Field(ge=0, strict=True)]
+Count = Annotated[int, Field(ge=0, strict=True)]
+
+
+class OperatorSettings(Section):
+    """Who builds, and for what."""
+
+    firm: str = setting("Tesla", "The maker whose vehicle profits pay for the network.")
+    standard: Standard = setting("nacs", "The charging standard that is built.")
+    objective: Literal["profit"] = setting("profit", "What the plan maximises.")
+    discount_factor: float = setting(0.95, "What a dollar next year is worth today.", gt=0, lt=1)
+
+
+class LimitSettings(Section):
+    """What may be built. A yearly limit is one number, or a table like {2027 = 5, 2028 = 8}."""
+
+    budget: Dollars | dict[int, Dollars] | Literal["none"] = setting(
+        250e6,
+        'Dollars a year, or "none". Unspent money does not carry over. '
+        'With locations_per_year, the default is "none".',
+    )
+    locations_per_year: Count | dict[int, Count] | None = setting(
+        None, "Cover exactly this many counties and segments a year.", example=40
+    )
+    states: Names = setting(
+        (), "Build only in these states. Trips and prices stay national.", example=["CA", "NV"]
+    )
+    crossing_segments: bool = setting(
+        False, "With states, also allow segments that enter them but need stations outside."
+    )
+    force: Names = setting((), "Locations to cover in some year.", example=["06037", "I-80:03"])
+    force_years: dict[str, int] = setting(
+        {}, "Locations to cover in a given year.", example={"I-5:02": 2027}
+    )
+    forbid: Names = setting((), "Locations not to cover.", example=["36061"])
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_count_lifts_the_default_budget(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("locations_per_year") is not None:
+            return {"budget": "none"} | given
+        return given
+
+
+class SolverSettings(Section):
+    """How the plan is found."""
+
+    method: Method = setting("best", "best runs the other three and polishes the best plan.")
+    target_gap: float = setting(
+        DEFAULT_TARGET_GAP, "Stop once no plan can be better by more than this share.", ge=0, le=1
+    )
+    time_limit: float | None = setting(
+        None, "Seconds of search, after which the best plan so far is given.", example=60, gt=0
+    )

@@ -1,0 +1,33 @@
+"""Numbers as people read them."""
+
+import math
+from collections.abc import Sequence
+
+
+def dollars(amount: float) -> str:
+    """Three figures and a word, like $26.4 billion."""
+    sign, size = "-" if round(amount) < 0 else "", abs(amount)
+    for unit, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if size >= 0.9995 * unit:
+            return f"{sign}${size / unit:.3g} {word}"
+    return f"{sign}${size:,.0f}"
+
+
+def percent(share: float, decimals: int = 0) -> str:
+    """A share as a percentage."""
+    return f"{share:z.{decimals}%}" if math.isfinite(share) else "unknown"
+
+
+def whole(number: float) -> str:
+    """A rounded number with thousands separators."""
+    return f"{number:z,.0f}"
+
+
+def counted(number: int, one: str, many: str = "") -> str:
+    """A number with its noun, like "1 county" or "3 counties"."""
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def year_span(years: Sequence[int]) -> str:
+    """One year, or the first and the last."""
+    return f"{years[0]}–{years[-1]}" if len(years) > 1 else str(years[0])
