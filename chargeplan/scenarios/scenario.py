@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 from chargeplan.errors import InputError
 from chargeplan.scenarios.settings.costs import CostSettings
 from chargeplan.scenarios.settings.demand import DemandSettings
+from chargeplan.scenarios.settings.estimate import EstimateSettings
 from chargeplan.scenarios.settings.fields import Section, Years, setting
 from chargeplan.scenarios.settings.geography import GeographySettings, StationSettings, TripSettings
 from chargeplan.scenarios.settings.market import MarketSettings
@@ -35,6 +36,7 @@ class Scenario(Section):
     geography: GeographySettings = GeographySettings()
     trips: TripSettings = TripSettings()
     solver: SolverSettings = SolverSettings()
+    estimate: EstimateSettings = EstimateSettings()
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with other values, given by dotted key: `{"limits.budget": 1e8}`."""
