@@ -8,6 +8,7 @@ import pandas as pd
 from chargeplan.arrays import Floats
 from chargeplan.errors import did_you_mean, raise_problems
 from chargeplan.network.standards import STANDARDS
+from chargeplan.tables.headers import plain
 from chargeplan.tables.read import read_table
 from chargeplan.tables.schema import Column, Schema
 
@@ -15,6 +16,13 @@ DATA = Path(__file__).parent / "data"
 US_VEHICLES = DATA / "vehicles.csv"
 FUELS = ("bev", "phev", "hybrid", "gasoline", "diesel")
 PLUG_INS = ("bev", "phev")
+_FUEL_SPELLINGS = {
+    "bev": "ev, electric, electricity, battery electric, all-electric, battery electric vehicle",
+    "phev": "plug-in hybrid, plug-in hybrid electric, plug-in hybrid electric vehicle, erev",
+    "hybrid": "hev, hybrid electric, hybrid electric vehicle",
+    "gasoline": "gas, petrol, ice",
+}
+_FUEL_OF = {plain(s): fuel for fuel, text in _FUEL_SPELLINGS.items() for s in text.split(",")}
 # The state split that Zhao (2022) publishes is for 2017-2020; it stands for the years to then.
 _LAST_PUBLISHED_SPLIT = 2020
 
@@ -34,6 +42,11 @@ VEHICLES = Schema(
     ),
     ((2024, "Tesla Model Y", "Tesla", "bev", "nacs", 48000, 310, 120, 372613),),
 )
+
+
+def fuel_named(text: str) -> str:
+    """The one of `FUELS` that `text` means; or else `text` in lower case."""
+    return _FUEL_OF.get(plain(text.partition("(")[0]), text.lower())
 
 
 def read_vehicles(path: str | Path = US_VEHICLES) -> pd.DataFrame:

@@ -1,6 +1,9 @@
 """The contiguous states and the District of Columbia."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
+
+from chargeplan.tables.headers import plain
 
 
 class State(NamedTuple):
@@ -25,3 +28,22 @@ _LISTING = """
 """
 
 STATES = tuple(State(*entry.strip().split(" ", 2)) for entry in _LISTING.split(";"))
+# These are in national tables, but on no map of the contiguous states.
+_OUTLYING = """
+02 AK Alaska; 15 HI Hawaii; 60 AS American Samoa; 66 GU Guam; 69 MP Northern Mariana Islands;
+72 PR Puerto Rico; 78 VI Virgin Islands
+"""
+OUTLYING = tuple(State(*entry.strip().split(" ", 2)) for entry in _OUTLYING.split(";"))
+
+_BY_SPELLING = {plain(word): state for state in (*STATES, *OUTLYING) for word in state}
+
+
+def find_state(text: str) -> State | None:
+    """The US state or territory with this FIPS code, postal code or name."""
+    return _BY_SPELLING.get(plain(text.removesuffix(".0")).zfill(2))
+
+
+def state_code(text: str, known: Iterable[str] = ()) -> str:
+    """The one of `known` that `text` spells, or else its US postal code, or else `text`."""
+    own = next((code for code in known if plain(code) == plain(text)), None)
+    return own or (state.code if (state := find_state(text)) else text)

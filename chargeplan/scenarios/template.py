@@ -9,15 +9,17 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 import pandas as pd
 from pydantic import BaseModel
 
+from chargeplan.demand.sales import SALES
 from chargeplan.demand.subsidies import SUBSIDIES
 from chargeplan.demand.vehicles import VEHICLES
 from chargeplan.errors import InputError
+from chargeplan.network.costs import VERTICES
 from chargeplan.network.stations import STATIONS
 from chargeplan.scenarios.scenario import Scenario
 from chargeplan.scenarios.settings.messages import sections_in
 from chargeplan.tables.write import staged_folder, write_csv
 
-SCHEMAS = (STATIONS, VEHICLES, SUBSIDIES)
+SCHEMAS = (STATIONS, VEHICLES, SALES, SUBSIDIES, VERTICES)
 SCENARIO_FILE = "scenario.toml"
 _ALWAYS_SET = ("format_version", "name", "years")
 

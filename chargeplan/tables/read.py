@@ -1,15 +1,21 @@
 """Read a user's table into a frame that follows a schema."""
 
-import json
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from chargeplan.errors import InputError, raise_problems
+from chargeplan.errors import InputError, did_you_mean, raise_problems
+from chargeplan.progress import announce
+from chargeplan.tables.cells import convert, quoted, tidied
+from chargeplan.tables.headers import Header, find_header, plain
+from chargeplan.tables.margins import margin_rows
 from chargeplan.tables.schema import Column, Schema
+from chargeplan.tables.sheets import Records, Sheet
+from chargeplan.tables.sources import open_sheets
+from chargeplan.tables.wording import counted
 
 
 @dataclass(frozen=True)
@@ -17,81 +23,95 @@ class Table:
     """A file's rows under the schema's column names, indexed by their row number in the file.
 
     Text columns hold "" for a blank and the others NaN. `found` names the columns that the file
-    has; the rest hold their defaults.
+    has; the rest hold their defaults. `margins` counts the rows under the header that are not
+    data, by kind. A wide table comes back long, so its row numbers repeat.
     """
 
     path: Path
     rows: pd.DataFrame
     found: frozenset[str]
+    margins: dict[str, int] = field(default_factory=dict)
 
     def problems(self, wrong: pd.Series, column: str, complaint: str) -> list[str]:
         """A message for each row marked in `wrong`, which quotes its cell in `column`."""
-        cells = self.rows.loc[wrong, column]
-        return [f"{self.path}, row {row}, {column}: {v!r} {complaint}" for row, v in cells.items()]
+        messages = quoted(self.rows.loc[wrong, column], column, complaint)
+        return [f"{self.path}, {message}" for message in dict.fromkeys(messages)]
 
 
-def read_table(path: str | Path, schema: Schema) -> Table:
-    """Read `path`, or raise one `InputError` that lists every cell that does not fit `schema`."""
-    path = Path(path)
-    cells = _read_cells(path)
-    headers = {_plain(header): header for header in reversed(cells.columns)}
-    columns, found, problems = {}, set(), []
+def read_table(path: str | Path, schema: Schema, *, sheet: str | None = None) -> Table:
+    """Read `path`, or raise one `InputError` that lists every cell that does not fit `schema`.
+
+    Of several sheets, layers or zipped files, the one that fits best is read, unless `sheet`
+    names one.
+    """
+    sheets = open_sheets(Path(path))
+    if sheet is not None:
+        names = [s.name for s in sheets]
+        if not (sheets := [s for s in sheets if plain(s.name) == plain(sheet)]):
+            raise InputError(f"{path}: no sheet is named {sheet!r}. {did_you_mean(sheet, names)}")
+    return table_from(sheets, schema)
+
+
+def table_from(sheets: Sequence[Sheet], schema: Schema) -> Table:
+    """The table of `schema` in whichever of `sheets` fits it best."""
+    header = find_header(sheets, schema)
+    cells, margins, problems = _data_cells(header, schema)
+    path, texts, scales = header.sheet.path, {}, {}
     for column in schema.columns:
-        names = [_plain(name) for name in (column.name, *column.aliases)]
-        header = next((headers[name] for name in names if name in headers), None)
-        if header is None and column.required:
-            problems.append(
-                f"{path}: no {column.name!r} column ({column.meaning}). Add it, or rename yours."
-            )
-            continue
-        if header is not None:
-            found.add(column.name)
-        text = pd.Series("", cells.index) if header is None else cells[header].str.strip()
-        columns[column.name] = values = _convert(text, column)
-        problems += [f"{path}, {problem}" for problem in _misfits(text, values, column)]
-    raise_problems(problems)
-    return Table(path, pd.DataFrame(columns), frozenset(found))
+        if column.name in header.positions:
+            first, *repeats = header.positions[column.name]
+            texts[column], scales[column] = cells[first], header.scale(column)
+            if any(((cells[p] != cells[first]) & (cells[p] != "")).any() for p in repeats):
+                problems.append(
+                    f"{column.name}: two columns are headed {header.titles[first][0]!r}, and they "
+                    "differ. Remove or rename one."
+                )
+    if header.years:
+        texts = _lengthened(texts, cells, header, schema)
+    columns, misfits = convert(texts, scales, header.sheet.decimal)
+    raise_problems(f"{path}, {problem}" for problem in dict.fromkeys(problems + misfits))
+
+    index = next(iter(texts.values())).index
+    rows = {c.name: columns.get(c.name, _default(c, index)).array for c in schema.columns}
+    if passed := [counted(n, f"{kind} row") for kind, n in margins.items() if kind != "blank"]:
+        announce(f"Passing over {' and '.join(passed)} in {path.name}")
+    return Table(path, pd.DataFrame(rows, index), frozenset(columns), margins)
 
 
-def _plain(header: str) -> str:
-    return re.sub(r"[\W_]+", "", header.casefold())
+def _data_cells(header: Header, schema: Schema) -> tuple[pd.DataFrame, dict[str, int], list[str]]:
+    """The text of the data rows by position, the other rows' counts, and any problems."""
+    sheet = header.sheet
+    positions = sorted({p for own in header.positions.values() for p in own} | set(header.years))
+    if isinstance(sheet, Records):
+        cells = sheet.body(positions)
+    else:
+        cells = sheet.body(header.end, positions, len(header.titles))
+    for position in positions:
+        cells[position] = tidied(cells[position])
+    if isinstance(sheet, Records):
+        return cells, {}, []
+    margin = margin_rows(cells, header, schema)
+    cells = cells[margin == ""]
+    counts = {kind: int(n) for kind, n in margin.value_counts(sort=False).items() if kind and n}
+    spilled = cells.loc[cells["overflows"] & sheet.delimited, "lead"]
+    complaint = "starts a row with more cells than the header. Quote any cell with a separator."
+    return cells, counts, quoted(spilled, "first cell", complaint)
 
 
-def _read_cells(path: Path) -> pd.DataFrame:
-    try:
-        if path.suffix.lower() == ".json":
-            records = pd.json_normalize(json.loads(path.read_text(encoding="utf-8-sig")))
-            return records.astype("str").fillna("").set_axis(records.index + 1)
-        cells = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
-    except (ValueError, NotImplementedError) as error:
-        raise InputError(f"{path}: not a readable table ({error}). Save it as UTF-8 CSV.") from None
-    return cells.set_axis(cells.index + 2)
+def _lengthened(
+    texts: dict[Column, pd.Series], cells: pd.DataFrame, header: Header, schema: Schema
+) -> dict[Column, pd.Series]:
+    """A wide table's columns with a row for each year. Its blanks are years with no figure."""
+    named = {column.name: column for column in schema.columns}
+    longer = {column: pd.concat([text] * len(header.years)) for column, text in texts.items()}
+    values = pd.concat([cells[position] for position in header.years])
+    years = np.repeat([str(year) for year in header.years.values()], len(cells))
+    longer[named["year"]] = pd.Series(years, values.index, dtype="str")
+    longer[replace(named[schema.by_year], may_be_blank=True)] = values
+    return longer
 
 
-def _convert(text: pd.Series, column: Column) -> pd.Series:
+def _default(column: Column, index: pd.Index) -> pd.Series:
     if column.kind == "text":
-        return text.mask(text == "", column.default or "")
-    values = pd.to_numeric(text, errors="coerce").astype(float)
-    if column.kind == "year":
-        dates = pd.to_datetime(text[values.isna()], errors="coerce", format="mixed", utc=True)
-        values = values.fillna(dates.dt.year)
-    return values if column.default is None else values.mask(text == "", column.default)
-
-
-def _misfits(text: pd.Series, values: pd.Series, column: Column) -> Iterator[str]:
-    blank = text == ""
-    checks = [(blank & column.required, "is blank. Fill it in or remove the row.")]
-    if column.kind != "text":
-        finite = values.abs() < float("inf")
-        checks.append((~blank & ~finite, f"is not a valid {column.kind}. Correct it."))
-        if column.kind != "number":
-            checks.append((finite & (values % 1 != 0), "is not a whole number. Correct it."))
-        if column.minimum is not None:
-            checks.append((values < column.minimum, f"is below {column.minimum:g}. Correct it."))
-        if column.maximum is not None:
-            checks.append((values > column.maximum, f"is above {column.maximum:g}. Correct it."))
-    for wrong, complaint in checks:
-        for row, cell in text[wrong].items():
-            yield f"row {row}, {column.name}: {cell!r} {complaint}"
+        return pd.Series(column.default or "", index, dtype="str")
+    return pd.Series(column.default, index, dtype=float)

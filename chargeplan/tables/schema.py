@@ -8,7 +8,10 @@ Kind = Literal["text", "number", "integer", "year"]
 
 @dataclass(frozen=True)
 class Column:
-    """One column. A `year` column takes years or dates; blank cells take `default`."""
+    """One column. A `year` column takes years or dates; blank cells take `default`.
+
+    A `required` column must be there, and be filled in every row unless it `may_be_blank`.
+    """
 
     name: str
     kind: Kind
@@ -19,13 +22,24 @@ class Column:
     default: float | str | None = None
     minimum: float | None = None
     maximum: float | None = None
+    may_be_blank: bool = False
+
+    @property
+    def must_be_filled(self) -> bool:
+        """Whether a blank cell is an error."""
+        return self.required and not self.may_be_blank
 
 
 @dataclass(frozen=True)
 class Schema:
-    """A kind of table, with a few example rows in the order of `columns`."""
+    """A kind of table, with a few example rows in the order of `columns`.
+
+    With `by_year`, the table may also be wide: in place of `year` and the column that `by_year`
+    names, it has a column for each year.
+    """
 
     name: str
     meaning: str
     columns: tuple[Column, ...]
     examples: tuple[tuple[object, ...], ...] = ()
+    by_year: str = ""

@@ -1,0 +1,99 @@
+"""Find the records in JSON: a list, a list inside an object, GeoJSON, or one record a line."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from chargeplan.errors import InputError
+from chargeplan.tables.layers import layer_sheets
+from chargeplan.tables.limits import check_columns, check_nesting, check_rows
+from chargeplan.tables.sheets import Grid, Records, Sheet, cell_text
+
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+
+
+def json_sheet(path: Path, name: str, text: bytes) -> list[Sheet]:
+    """The table in UTF-8 `text`. A nested field is named by its path, like `gps.latitude`."""
+    check_nesting(path, _depth(text))
+    document = _parsed(path, text)
+    records = _longest_list(document)
+    if not records:
+        raise InputError(f"{path}: this JSON holds no records. Check what was downloaded.")
+    check_rows(path, len(records))
+    if all(isinstance(record, list) for record in records):  # as the Census API answers
+        return [Grid(path, name, lambda: ([cell_text(v) for v in row] for row in records))]
+    if odd := [n for n, record in enumerate(records, 1) if not isinstance(record, dict)]:
+        raise InputError(f"{path}, record {odd[0]}: not an object like the others. Remove it.")
+    if isinstance(document, dict) and records is document.get("features"):
+        if document.keys() & {"crs", "spatialReference"} or not all(map(_is_point, records)):
+            return list(layer_sheets(path))
+        records = [_point_record(feature) for feature in records]
+    keys = list(dict.fromkeys(key for record in records for key in _keys(record, ())))
+    check_columns(path, len(keys))
+
+    def field(position: int) -> pd.Series:
+        values = records
+        for key in keys[position]:
+            values = [value.get(key) if isinstance(value, dict) else None for value in values]
+        return pd.Series(values, dtype=object)
+
+    return [Records(path, name, [".".join(key) for key in keys], field)]
+
+
+def _depth(text: bytes) -> int:
+    """How deep the brackets outside strings go, found without building anything."""
+    unescaped = text.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE).replace(b'""', b""), np.uint8)
+    quote = marks == ord('"')
+    brackets = marks[~quote & ~np.logical_xor.accumulate(quote)]
+    steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
+    return int(np.cumsum(steps, dtype=np.int32).max(initial=0))
+
+
+def _parsed(path: Path, text: bytes) -> Any:
+    try:
+        try:
+            return json.loads(text, strict=False)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            lines = (line for line in text.splitlines() if line.strip())
+            return json.loads(b"[%b]" % b",\n".join(lines))
+    except ValueError as error:
+        raise InputError(f"{path}: not valid JSON ({error}). It may be cut short.") from None
+
+
+def _longest_list(document: Any) -> list[Any]:
+    if isinstance(document, list):
+        return document if document and isinstance(document[0], dict | list) else []
+    parts = document.values() if isinstance(document, dict) else ()
+    return max(map(_longest_list, parts), key=len, default=[])
+
+
+def _is_point(feature: dict[str, Any]) -> bool:
+    shape = feature.get("geometry") or {"type": "Point"}
+    return (
+        isinstance(shape, dict)
+        and shape.get("type") == "Point"
+        and isinstance(shape.get("coordinates", []), list)
+        and isinstance(feature.get("properties") or {}, dict)
+    )
+
+
+def _point_record(feature: dict[str, Any]) -> dict[str, Any]:
+    place = (feature.get("geometry") or {}).get("coordinates", ())
+    point = dict(zip(("longitude", "latitude"), place, strict=False))
+    properties = feature.get("properties") or {}
+    return {k: v for k, v in properties.items() if k.lower() not in point} | point
+
+
+def _keys(record: dict[str, Any], above: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    for key, value in record.items():
+        if isinstance(value, dict):
+            yield from _keys(value, (*above, key))
+        else:
+            yield (*above, key)

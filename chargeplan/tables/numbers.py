@@ -1,0 +1,117 @@
+"""Read numbers as people write them: `$45,000`, `1.234,5`, `(300)`, `2.5M`, `122.3° W`."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from chargeplan.tables.schema import Column
+
+_PLAIN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
+# One mark before exactly three digits may group thousands or start decimals.
+_AMBIGUOUS = r"[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,eE]*"
+_DECIMALS = {
+    ".": r"\D*(\d*\.\d+|\d{1,3}(,\d{3})+\.\d+|\d{1,3}(,\d{3}){2,})\D*|-?\$[\d,]+",
+    ",": r"\D*(\d*,\d+|\d{1,3}(\.\d{3})+,\d+|\d{1,3}(\.\d{3}){2,})\D*",
+}
+_CURRENCY = re.compile(r"us\$|[$€£¥₹]|usd|eur|gbp|cad|aud|chf")
+_WRITTEN = re.compile(
+    r"(?P<sign>[+-]?)(?P<digits>[\d.,]+)(?P<power>e[+-]?\d+)?"
+    # The Census marks open-ended medians as 250,000+ and 2,500-.
+    r"(?P<size>k|m|mn|b|bn|thousand|million|billion)?(?P<mark>[*†+-]*)"
+)
+_SIZES = {"k": 1e3, "t": 1e3, "m": 1e6, "b": 1e9}
+_ANGLE = re.compile(
+    r"([nsew+-]?)([\d.]+)(?:[°º](?:([\d.]+)['′’](?:([\d.]+)(?:[\"″”]|''))?)?)?([nsew]?)"
+)
+
+
+def is_ambiguous(text: pd.Series) -> pd.Series:
+    """Which cells have a value that depends on the decimal mark, as `1,234` does."""
+    return text.str.fullmatch(_AMBIGUOUS) & ~text.str.contains("$", regex=False)
+
+
+def shown_mark(columns: Sequence[pd.Series]) -> str:
+    """The one decimal mark that the cells of `columns` show beyond doubt; else ""."""
+    counts = dict.fromkeys(_DECIMALS, 0)
+    doubtful = 0
+    for text in columns:
+        ambiguous = is_ambiguous(text)
+        doubtful += (ambiguous & text.str.contains(",", regex=False)).sum()
+        for mark, pattern in _DECIMALS.items():
+            counts[mark] += (text.str.fullmatch(pattern) & ~ambiguous).sum()
+    if not counts[","]:
+        return "." if counts["."] else ""
+    # One slip like 45,00 must not turn a column of thousands into decimals.
+    return "," if not counts["."] and 2 * counts[","] >= doubtful else ""
+
+
+def only_possible_mark(text: pd.Series, column: Column) -> str:
+    """The decimal mark, if just one of the two gives values that `column` allows; else ""."""
+    possible = []
+    low = -math.inf if column.minimum is None else column.minimum
+    high = math.inf if column.maximum is None else column.maximum
+    if column.unit == "degrees":
+        low, high = -360, 360
+    for mark in _DECIMALS:
+        values = read_numbers(text, column, mark)
+        if values.between(low, high).all() and (column.kind == "number" or not (values % 1).any()):
+            possible.append(mark)
+    return possible[0] if len(possible) == 1 else ""
+
+
+def read_numbers(text: pd.Series, column: Column, mark: str) -> pd.Series:
+    """Each cell's value, or NaN. `mark` settles the cells that are ambiguous."""
+    simple = text.str.fullmatch(_PLAIN)
+    if mark != ".":
+        simple &= ~is_ambiguous(text)
+    values = text.where(simple).astype("float64[pyarrow]").astype(float)
+    rest = (~simple & (text != "")).to_numpy()
+    known = {cell: _number(cell, column, mark) for cell in text[rest].unique()}
+    values[rest] = text[rest].map(known).to_numpy(float)
+    return values
+
+
+def _number(cell: str, column: Column, mark: str) -> float:
+    text = cell.lower().replace("−", "-").replace("–", "-")
+    if column.unit == "degrees":
+        return _degrees("".join(text.replace(",", ".").split()))
+    text = re.sub(r"(?<=\d)[\s'’_](?=\d{3}(\D|$))", "", _CURRENCY.sub("", text))
+    if re.search(r"\d\s+\d", text):
+        return math.nan
+    text = "".join(text.split())
+    if column.unit == "miles":
+        text = re.sub(r"mi(les)?$", "", text)
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    if not (match := _WRITTEN.fullmatch(text)):
+        return math.nan
+    if match["mark"] == "-" and match["digits"] not in ("2,500", "100"):
+        return math.nan
+    digits = _with_point(match["digits"], "." if "$" in cell else mark)
+    try:
+        value = float(match["sign"] + digits + (match["power"] or ""))
+    except ValueError:
+        return math.nan
+    return value * _SIZES[match["size"][0]] if match["size"] else value
+
+
+def _with_point(digits: str, mark: str) -> str:
+    """`digits` with no grouping and a decimal point; "" if the marks make no sense."""
+    readings = {}
+    for point, group in (".,", ",."):
+        grouped = rf"[1-9]\d{{0,2}}(?:\{group}\d\d)*(?:\{group}\d{{3}})+"
+        if re.fullmatch(rf"(?:{grouped}|\d*)(?:\{point}\d*)?", digits):
+            readings[point] = digits.replace(group, "").replace(point, ".")
+    return readings.get(mark, "") if len(set(readings.values())) != 1 else readings.popitem()[1]
+
+
+def _degrees(text: str) -> float:
+    if not (match := _ANGLE.fullmatch(text)):
+        return math.nan
+    try:
+        size = sum(float(part or 0) / 60**k for k, part in enumerate(match.groups()[1:4]))
+    except ValueError:
+        return math.nan
+    return -size if {match[1], match[5]} & set("sw-") else size

@@ -1,0 +1,107 @@
+"""The two shapes that a file's cells come in: rows that hold a header somewhere, and records."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+
+from chargeplan.tables.limits import check_rows
+
+# The header must lie within this many rows of the top.
+HEAD_ROWS = 100
+_ROWS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of text as a person laid them out. `decimal` is the mark that its format implies."""
+
+    path: Path
+    name: str
+    rows: Callable[[], Iterator[list[str]]]
+    decimal: str = "."
+    delimited: bool = False
+
+    @cached_property
+    def head(self) -> list[list[str]]:
+        """The first rows."""
+        return list(islice(self.rows(), HEAD_ROWS))
+
+    def body(self, start: int, positions: Sequence[int], width: int) -> pd.DataFrame:
+        """The cells at `positions` of the rows after the first `start`, by row number.
+
+        Also each row's first cell with anything in it (`lead`), how many are `filled`, and whether
+        it `overflows` the header's `width`.
+        """
+        rows, blocks = islice(self.rows(), start, None), []
+        kinds = dict.fromkeys([*positions, "lead"], "str") | {"filled": int, "overflows": bool}
+        while True:
+            block = [_reduced(row, positions, width) for row in islice(rows, _ROWS_AT_ONCE)]
+            blocks.append(pd.DataFrame(block, columns=list(kinds)).astype(kinds))
+            check_rows(self.path, sum(map(len, blocks)))
+            if len(block) < _ROWS_AT_ONCE:
+                cells = pd.concat(blocks, ignore_index=True)
+                return cells.set_axis(cells.index + start + 1)
+
+
+def _reduced(row: list[str], positions: Sequence[int], width: int) -> tuple[object, ...]:
+    overflows = len(row) > width and any(map(str.strip, row[width:]))
+    row += [""] * (width - len(row))
+    lead = next(filter(None, map(str.strip, row)), "")
+    return (*[row[p] for p in positions], lead, len(row) - row.count(""), overflows)
+
+
+@dataclass(frozen=True)
+class Records:
+    """Named fields as a program wrote them. `field` gives the values under one of `names`."""
+
+    path: Path
+    name: str
+    names: Sequence[str]
+    field: Callable[[int], pd.Series]
+    decimal: str = "."
+
+    @property
+    def head(self) -> list[list[str]]:
+        """The header."""
+        return [list(self.names)]
+
+    def body(self, positions: Sequence[int]) -> pd.DataFrame:
+        """The fields at `positions` as text, by record number."""
+        cells = pd.DataFrame({p: _texts(self.field(p)) for p in positions})
+        return cells.set_axis(pd.RangeIndex(1, len(cells) + 1))
+
+
+Sheet = Grid | Records
+
+
+def _texts(values: pd.Series) -> pd.Series:
+    if values.dtype == object:
+        return pd.Series([cell_text(value) for value in values], dtype="str")
+    text = values.astype("str").fillna("").reset_index(drop=True)
+    return text.str.removesuffix(".0") if values.dtype.kind == "f" else text
+
+
+def cell_text(value: object) -> str:
+    """A typed value as a CSV file would hold it."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float):
+        return "" if value != value else str(value).removesuffix(".0")
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    if pd.api.types.is_list_like(value) and not isinstance(value, dict):
+        return " ".join(map(cell_text, value))  # type: ignore[call-overload]
+    return str(value)
+
+
+def frame_records(path: Path, name: str, frame: pd.DataFrame) -> Records:
+    """The columns of `frame`."""
+    check_rows(path, len(frame))
+    return Records(path, name, [str(c) for c in frame.columns], lambda p: frame.iloc[:, p])
