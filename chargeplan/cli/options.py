@@ -27,7 +27,22 @@ Years = Annotated[str | None, typer.Option(metavar="2027-2031", help="The years 
 Budget = Annotated[
     str | None, typer.Option(metavar="DOLLARS_A_YEAR", help="Like 250000000 or 250M, or `none`.")
 ]
-Objective = Annotated[str | None, typer.Option(metavar="NAME", help="What the plan maximises.")]
+Objective = Annotated[
+    str | None, typer.Option(metavar="NAME", help="To maximise: profit, sales, miles or surplus.")
+]
+Standard = Annotated[
+    str | None, typer.Option(metavar="nacs|ccs|chademo", help="The charging standard to build.")
+]
+InForce = Annotated[
+    str | None,
+    typer.Option(metavar="NAME,NAME", help="Put the scenario's named policies in force."),
+]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Local processes. Default: one a core, to 8.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
 Method = Annotated[str | None, typer.Option(metavar="best|greedy|zhao|milp", help="How to search.")]
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="S", help="Seconds of search; gives the best plan by then.")
@@ -39,12 +54,19 @@ _KEYS = {
     "years": "years",
     "budget": "limits.budget",
     "objective": "operator.objective",
+    "standard": "operator.standard",
+    "vertices": "costs.vertices",
+    "compared": "compare.policies",
+    "focal_states": "compare.focal_states",
+    "swept": "sweep.policies",
     "method": "solver.method",
     "time_limit": "solver.time_limit",
 }
 
 
-def scenario_from(file: Path | None, example: str | None, **flags: Any) -> "Scenario":
+def scenario_from(
+    file: Path | None, example: str | None, *, policy: str | None = None, **flags: Any
+) -> "Scenario":
     """The scenario of a command line. Each of the `flags` that was given overrides its setting."""
     from chargeplan.scenarios.files import load_scenario
 
@@ -56,7 +78,10 @@ def scenario_from(file: Path | None, example: str | None, **flags: Any) -> "Scen
     if "limits.budget" in changes:
         changes["limits.budget"] = _dollars(flags["budget"])
         changes["limits.locations_per_year"] = None
-    return load_scenario(file, example=example, changes=changes)
+    scenario = load_scenario(file, example=example, changes=changes)
+    names = [name.strip() for name in (policy or "").split(",") if name.strip()]
+    # Flags outrank the changes that the policies in force make.
+    return scenario.under(*names).changed(changes) if names or scenario.in_force else scenario
 
 
 def _dollars(text: str) -> float | str:

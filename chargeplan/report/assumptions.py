@@ -1,7 +1,9 @@
 """What a scenario takes as given, in words."""
 
 from chargeplan.network.standards import LABELS
+from chargeplan.report.policy_wording import describe
 from chargeplan.scenarios.planning import Study
+from chargeplan.scenarios.scenario import Scenario
 from chargeplan.scenarios.settings.planning import LimitSettings
 from chargeplan.tables.wording import counted, dollars, percent, whole
 
@@ -9,14 +11,11 @@ from chargeplan.tables.wording import counted, dollars, percent, whole
 def assumptions(study: Study) -> dict[str, str]:
     """A sentence or two on each topic."""
     scenario, traffic = study.ground.scenario, study.ground.geography.traffic
-    operator, costs = scenario.operator, scenario.costs.parameters
+    costs = scenario.costs.parameters
     tastes = study.economies[0].market.preferences
     return {
-        "Objective": (
-            f"{operator.firm}'s profit on vehicles, less the lifetime cost of its "
-            f"{LABELS[operator.standard]} stations, discounted at {operator.discount_factor:g} a "
-            f"year, with {scenario.years[-1]} going on for ever. Revenue from charging is left out."
-        ),
+        "Objective": _objective(scenario),
+        **{f"Policy: {name}": describe(p) for name, p in scenario.policies_in_force.items()},
         "Limits": _limits(scenario.limits),
         "Existing stations": _stations(study),
         "Coverage": str(study.ground.coverage.rule),
@@ -36,6 +35,39 @@ def assumptions(study: Study) -> dict[str, str]:
             f"{whole(traffic.mean_trip_miles)} miles on average, on their quickest routes. "
             f"{whole(traffic.unroutable_trips.sum())} more have no route and are left out."
         ),
+    }
+
+
+def _objective(scenario: Scenario) -> str:
+    operator, standard = scenario.operator, LABELS[scenario.operator.standard]
+    aim = {
+        "profit": f"{operator.firm}'s profit on vehicles, less the lifetime cost of its {standard} "
+        "stations",
+        "sales": f"Sales of all makers' EVs, gained by building {standard} stations",
+        "miles": f"The long-distance miles that each year's buyers can drive in that year, in "
+        f"vehicles that can use the {standard} stations being built",
+        "surplus": f"Consumer surplus, gained by building {standard} stations",
+    }[operator.objective]
+    return (
+        f"{aim}, discounted at {operator.discount_factor:g} a year, with {scenario.years[-1]} "
+        "going on for ever. Revenue from charging is left out."
+    )
+
+
+def welfare_assumptions(scenario: Scenario) -> dict[str, str]:
+    """How a policy's costs and benefits are counted."""
+    welfare = scenario.welfare
+    return {
+        "Public cost": "Purchase subsidies and station grants, and under a public objective the "
+        "rest of the stations' cost too. Like the other effects it is summed over the planned "
+        "years, undiscounted, although stations go on serving after them.",
+        "Consumer surplus": "The area under households' demand, before the taxes that pay for "
+        "the policy.",
+        "CO2": f"Fuel and electricity over {whole(welfare.lifetime_miles)} miles for each vehicle "
+        f"sold, at {welfare.grid_grams_per_kwh:g} g a kWh"
+        f"{' outside the states that are set apart' if welfare.state_grams_per_kwh else ''}. A "
+        f"household that buys nothing drives as far at {welfare.other_car_mpg:g} mpg. Making "
+        "vehicles is left out.",
     }
 
 
@@ -64,6 +96,11 @@ def _limits(limits: LimitSettings) -> str:
         parts.append("A number of locations set year by year.")
     elif limits.locations_per_year is not None:
         parts.append(f"Exactly {counted(limits.locations_per_year, 'location')} a year.")
+    if limits.priority_share:
+        counties = counted(len(limits.priority_counties), "priority county", "priority counties")
+        parts.append(f"At least {percent(limits.priority_share)} of spending in {counties}.")
+    if limits.avoid_rivals:
+        parts.append("Nothing where rivals already cover.")
     named = {
         "Only in": limits.states,
         "Forced": (*limits.force, *limits.force_years),

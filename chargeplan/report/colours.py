@@ -14,6 +14,7 @@ BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = CATEGORIES = (
     "#cc79a7",
 )
 INK, MUTED, EXISTING = "#1d2733", "#5b6775", "#9aa3ad"
+RIVAL = "#dcc3b0"
 LAND, COUNTY_LINE, STATE_LINE, ROAD = "#f4f3ef", "#e2e0d9", "#b5b2a8", "#cfccc3"
 
 

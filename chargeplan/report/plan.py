@@ -20,7 +20,7 @@ from chargeplan.tables.write import write_csv
 
 def write(plan: Plan, folder: Path) -> None:
     """Write the tables, the GIS layers, the picture and the report."""
-    table = plan.locations.round({"cost": 2, "marginal_value": 0})
+    table = plan.locations.round({"cost": 2, "grant": 2, "marginal_value": 0})
     layer, sites = table.to_crs(4326), plan.sites.to_crs(4326)
     points = sites.assign(longitude=sites.geometry.x.round(6), latitude=sites.geometry.y.round(6))
     write_csv(pd.DataFrame(table.drop(columns="geometry")), folder / "plan.csv")
@@ -48,7 +48,7 @@ def write(plan: Plan, folder: Path) -> None:
         title=scenario.name,
         plan=plan,
         years=year_span(scenario.years),
-        standard=LABELS[scenario.operator.standard],
+        standard=_served(plan),
         map=web_map(chart),
         charts=_charts(plan),
         assumptions=assumptions(plan.study),
@@ -59,11 +59,15 @@ def plan_map(plan: Plan) -> LocationMap:
     """A frame a year, in which each location has the colour of the year that it was built."""
     ground, years, period = plan.study.ground, plan.scenario.years, plan.solution.period
     legend = [*map(Key, map(str, years), colours.ordered(len(years)))]
-    legend.append(Key("Already covered", colours.EXISTING))
-    frames = {
-        str(year): np.where(period <= t, period, np.where(ground.existing[t], len(years), -1))
-        for t, year in enumerate(years)
-    }
+    given = np.full(ground.existing.shape, -1)
+    for key, covered in (
+        (Key("Already covered", colours.EXISTING), ground.plain.existing),
+        (Key("Covered by rivals", colours.RIVAL), ground.rivals),
+    ):
+        if covered.any():
+            given[covered] = len(legend)
+            legend.append(key)
+    frames = {str(year): np.where(period <= t, period, given[t]) for t, year in enumerate(years)}
     first = plan.sites["year"] - years[0]
     points = plan.sites.get_coordinates().assign(
         key=first,
@@ -73,7 +77,7 @@ def plan_map(plan: Plan) -> LocationMap:
     )
     return LocationMap(
         ground.geography,
-        legend if ground.existing.any() else legend[:-1],
+        legend,
         frames,
         _details(plan),
         points,
@@ -105,9 +109,18 @@ def _details(plan: Plan) -> list[list[str]]:
     for row in plan.locations.itertuples():
         details[row.Index][1:] = [
             f"Built in {row.year}: {counted(row.stations, 'station')}, {dollars(row.cost)}",
-            f"Marginal value {dollars(row.marginal_value)}",
+            f"Marginal value {plan.objective.worded(row.marginal_value)}",
+            *([f"Grants pay {dollars(row.grant)}"] if row.grant else []),
         ]
+    for location in np.flatnonzero(ground.rivals[-1]):
+        details[location].append("Covered by rivals' stations")
     return details
+
+
+def _served(plan: Plan) -> str:
+    """The vehicles that can use the plan's stations, as an adjective."""
+    compatible = plan.study.ground.compatible.any()
+    return "compatible" if compatible else LABELS[plan.scenario.operator.standard]
 
 
 def _charts(plan: Plan) -> list[Chart]:
@@ -118,7 +131,7 @@ def _charts(plan: Plan) -> list[Chart]:
         ]
         for label, kind in (("Counties", "county"), ("Segments", "segment"))
     }
-    standard = LABELS[plan.scenario.operator.standard]
+    standard = _served(plan)
     lines = (
         (f"Sales of {standard} vehicles", "standard_sales", whole),
         ("Long trips that they can make", "trips_travelable", percent),

@@ -8,25 +8,38 @@ import numpy as np
 from chargeplan.arrays import Flags, Floats
 from chargeplan.demand.choice import Choices, choose
 from chargeplan.demand.equilibrium import Equilibrium, PriceSetter
-from chargeplan.demand.market import Market
+from chargeplan.demand.market import N_GROUPS, Market
 from chargeplan.demand.projection import MarketHistory
+from chargeplan.errors import raise_problems
 from chargeplan.geo.routes import RouteSets
 from chargeplan.network.access import network_access, travel_scores
 from chargeplan.progress import announce
 from chargeplan.scenarios.ground import Ground
+from chargeplan.scenarios.policies.building import under_policies
+from chargeplan.scenarios.policies.markets import market_under
+from chargeplan.scenarios.policies.scope import vehicle_problems
 
 
 class YearEconomy:
     """One year's `market`, whose prices are the equilibrium if nothing new is built.
 
     `existing` is by standard and location. Methods take the locations that are `covered` by the
-    standard being built; the other standards' networks stay as they are.
+    standard being built; the other standards' networks stay as they are, unless `compatible`.
+    `served` lists the charging groups that can use what is built.
     """
 
     def __init__(
-        self, market: Market, routes: RouteSets, existing: Flags, standard: int, free: Flags | None
+        self,
+        market: Market,
+        routes: RouteSets,
+        existing: Flags,
+        standard: int,
+        free: Flags | None,
+        *,
+        compatible: bool = False,
     ) -> None:
-        self.routes, self.group = routes, standard + 1
+        self.routes, self.existing, self.group = routes, existing, standard + 1
+        self.served = list(range(1, N_GROUPS)) if compatible else [self.group]
         self._factor = market.preferences.charging_factor(network_access(routes, existing))
         self._setter = PriceSetter(market, free)
         self.market = replace(market, prices=self._setter.solve(self._factor).prices)
@@ -38,7 +51,7 @@ class YearEconomy:
     def factor_at(self, utility: Floats | float) -> Floats:
         """The charging factor when the standard being built gives each county `utility`."""
         factor = self._factor.copy()
-        factor[self.group] = np.exp(utility)
+        factor[self.served] = np.exp(utility)
         return factor
 
     def factor(self, covered: Flags) -> Floats:
@@ -55,6 +68,12 @@ class YearEconomy:
         """Demand under a network, at its equilibrium prices."""
         return choose(self.market, self.factor(covered), self.equilibrium(covered).prices)
 
+    def networks(self, covered: Flags) -> Flags:
+        """By standard and location, what its drivers can use."""
+        networks = self.existing.copy()
+        networks[np.array(self.served) - 1] = covered
+        return networks
+
     def _solve(self, covered: bytes) -> Equilibrium:
         return self._setter.solve(self.factor(np.frombuffer(covered, bool)), self.market.prices)
 
@@ -63,13 +82,31 @@ class YearEconomy:
         return travel_scores(self.routes, np.r_[counties, np.frombuffer(segments, bool)])
 
 
+def yearly_markets(ground: Ground, history: MarketHistory) -> list[Market]:
+    """The market of each of the scenario's years, under its policies and before makers respond."""
+    scenario, geography, markets = ground.scenario, ground.geography, []
+    raise_problems(vehicle_problems(scenario, history.vehicles))
+    for year in scenario.years:
+        announce(f"Calibrating the market: {year}")
+        market = history.projected(year, scenario.market.bev_growth)
+        access = network_access(geography.traffic.routes, ground.coverage.covered(year))
+        factor = market.preferences.charging_factor(access)
+        markets.append(market_under(scenario, year, market, geography.states, factor))
+    return markets
+
+
 def yearly_economies(ground: Ground, history: MarketHistory) -> list[YearEconomy]:
-    """The economy of each of the scenario's years."""
-    settings, economies = ground.scenario.market, []
-    for year in ground.scenario.years:
-        announce(f"Calibrating the market of {year}")
-        market = history.projected(year, settings.bev_growth)
-        free = market.fast_charging if settings.reprice == "fast_charging" else None
-        routes, existing = ground.geography.traffic.routes, ground.coverage.covered(year)
-        economies.append(YearEconomy(market, routes, existing, ground.standard, free))
-    return economies
+    """The economy of each of the scenario's years, under its policies."""
+    ground = under_policies(ground)
+    scenario, markets = ground.scenario, yearly_markets(ground, history)
+    return [
+        YearEconomy(
+            market,
+            ground.geography.traffic.routes,
+            ground.coverage.covered(year),
+            ground.standard,
+            market.fast_charging if scenario.market.reprice == "fast_charging" else None,
+            compatible=compatible,
+        )
+        for year, market, compatible in zip(scenario.years, markets, ground.compatible, strict=True)
+    ]

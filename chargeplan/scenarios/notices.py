@@ -29,6 +29,13 @@ def plan_notices(ground: Ground, solution: Solution) -> list[str]:
                 "them, and are left out. To include them, set limits.crossing_segments, or a "
                 "shorter geography.segment_miles."
             )
+    limits = scenario.limits
+    unlimited = limits.budget == "none" and limits.locations_per_year is None
+    if unlimited and scenario.operator.objective != "profit":
+        notices.append(
+            "This objective counts no cost and there is no budget, so all that helps at all is "
+            "built. Set limits.budget."
+        )
     if solution.stopped_early:
         notices.append("The time limit stopped the search; the plan is the best found by then.")
     if (solution.period == len(scenario.years)).all():

@@ -1,6 +1,5 @@
 """Plan a scenario's rollout."""
 
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -9,46 +8,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from chargeplan.arrays import Flags
-from chargeplan.errors import InputError, raise_problems
+from chargeplan.arrays import Flags, Ints
 from chargeplan.network.access import travel_scores
 from chargeplan.network.rollout import Rollout
-from chargeplan.network.sites import suggest_sites
-from chargeplan.optimize.problem import Problem
 from chargeplan.optimize.solve import Solution, solve
-from chargeplan.scenarios.economy import YearEconomy, yearly_economies
-from chargeplan.scenarios.ground import Ground, load_ground
-from chargeplan.scenarios.history import load_history
+from chargeplan.scenarios.economy import YearEconomy
 from chargeplan.scenarios.notices import plan_notices
-from chargeplan.scenarios.objectives import build_problem
-from chargeplan.scenarios.rules import build_limits
+from chargeplan.scenarios.objectives import OBJECTIVES, Objective
+from chargeplan.scenarios.rules import priority_shares
 from chargeplan.scenarios.scenario import Scenario
+from chargeplan.scenarios.study import Study as Study
+from chargeplan.scenarios.study import prepare as prepare
 from chargeplan.tables.wording import counted, dollars, year_span
-
-
-@dataclass(frozen=True)
-class Study:
-    """A scenario made ready to solve."""
-
-    ground: Ground
-    economies: Sequence[YearEconomy]
-    problem: Problem
-
-
-def prepare(scenario: Scenario) -> Study:
-    """Read and calibrate a scenario's inputs. One `InputError` lists all that is wrong."""
-    ground = load_ground(scenario)
-    problems: list[str] = []
-    try:
-        limits = build_limits(ground)
-    except InputError as error:
-        problems += error.problems
-    try:
-        economies = yearly_economies(ground, load_history(ground))
-    except InputError as error:
-        problems += error.problems
-    raise_problems(problems)
-    return Study(ground, economies, build_problem(ground, economies, limits))
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,13 +40,19 @@ class Plan:
         return self.study.ground.scenario
 
     @property
+    def objective(self) -> Objective:
+        """What was maximised, and how its values are worded."""
+        return OBJECTIVES[self.scenario.operator.objective]
+
+    @property
     def rollout(self) -> Rollout:
         """When each location is built."""
         return Rollout(self.scenario.years, self.solution.period)
 
     @property
     def net_value(self) -> float:
-        """The discounted gain on building nothing new, less cost, at equilibrium prices."""
+        """The discounted gain on building nothing new at equilibrium prices, in the objective's
+        units. Profit is net of the stations' cost."""
         return self.solution.net_value
 
     @property
@@ -88,6 +65,14 @@ class Plan:
         """The lifetime cost of what is built in each year, in dollars."""
         spend = self.locations.groupby("year")["cost"].sum()
         return {year: float(spend.get(year, 0.0)) for year in self.scenario.years}
+
+    @property
+    def priority_share(self) -> float | None:
+        """The share of spending in the priority counties, if there are both."""
+        cost = self.locations["cost"]
+        if not self.scenario.limits.priority_counties or not cost.sum():
+            return None
+        return float(np.average(priority_shares(self.study.ground)[cost.index], weights=cost))
 
     @property
     def headline(self) -> str:
@@ -118,6 +103,8 @@ class Plan:
             stations=np.array([drivers.stations for drivers in ground.drivers])[when],
             cost=ground.cost[when],
             marginal_value=problem.option_values(problem.marginals(period))[when],
+            grant=ground.grants[when],
+            rival_covered=ground.rivals[when],
         )
         table = table.sort_values(["year", "marginal_value"], ascending=[True, False])
         return table[[*table.columns.drop("geometry"), "geometry"]]
@@ -126,7 +113,7 @@ class Plan:
     def sites(self) -> gpd.GeoDataFrame:
         """A suggested point for each new station."""
         ground, standard = self.study.ground, self.scenario.operator.standard
-        sites = suggest_sites(ground.coverage, standard, self.rollout)
+        sites = ground.suggested_sites(self.rollout)
         places = ground.geography.locations[["location_id", "kind", "name"]]
         sites = sites.join(places, on="location").assign(standard=standard)
         return sites[[*places.columns, "year", "standard", "geometry"]]
@@ -147,7 +134,7 @@ class Plan:
         sales, trips = economy.choices(covered).sales, geography.traffic.county_trips
         households = geography.counties["households"].to_numpy()
         return {
-            "standard_sales": sales[economy.market.group == economy.group].sum(),
+            "standard_sales": sales[np.isin(economy.market.group, economy.served)].sum(),
             "bev_sales": sales[vehicles["fuel"] == "bev"].sum(),
             "households_covered": np.average(covered[: len(households)], weights=households),
             "trips_travelable": np.average(travel_scores(economy.routes, covered), weights=trips),
@@ -157,10 +144,15 @@ class Plan:
         """The headline figures, as `summary.json` holds them."""
         solution, kinds = self.solution, self.locations["kind"]
         traffic, stations = self.study.ground.geography.traffic, self.study.ground.history.stations
+        spend = self.locations["cost"].sum()
         return {
             "net_value": solution.net_value,
             "gap": solution.gap if np.isfinite(solution.gap) else None,
             "spend_by_year": self.spend_by_year,
+            "objective": self.scenario.operator.objective,
+            "value_per_dollar": solution.net_value / spend if spend else None,
+            "grants": self.locations["grant"].sum(),
+            "priority_share": self.priority_share,
             "bound": solution.bound,
             "fixed_price_value": solution.fixed_price_value,
             "repricing_effect": solution.net_value - solution.fixed_price_value,
@@ -180,9 +172,17 @@ class Plan:
 
 def plan(scenario: Scenario | None = None) -> Plan:
     """Choose where and when to build under `scenario`, or under the default one."""
-    study = prepare(scenario or Scenario())
+    return solve_study(prepare(scenario or Scenario()))
+
+
+def solve_study(study: Study, start: Ints | None = None) -> Plan:
+    """Plan a prepared scenario, from the plan `start` if that keeps its limits."""
     solver = study.ground.scenario.solver
     solution = solve(
-        study.problem, solver.method, target_gap=solver.target_gap, time_limit=solver.time_limit
+        study.problem,
+        solver.method,
+        target_gap=solver.target_gap,
+        time_limit=solver.time_limit,
+        start=start,
     )
     return Plan(study, solution)

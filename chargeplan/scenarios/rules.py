@@ -10,16 +10,19 @@ from chargeplan.errors import InputError, did_you_mean, raise_problems
 from chargeplan.optimize.assignment import feasible_plan
 from chargeplan.optimize.limits import Limits
 from chargeplan.scenarios.ground import Ground, load_ground
+from chargeplan.scenarios.policies.building import PolicyGround, under_policies
+from chargeplan.scenarios.policies.scope import named_locations, share_within, unknown_locations
 from chargeplan.scenarios.scenario import Scenario
 
 
 def check_limits(scenario: Scenario) -> None:
     """Raise an `InputError` if no plan keeps the scenario's limits."""
-    build_limits(load_ground(scenario))
+    build_limits(load_ground(scenario.under()))
 
 
 def build_limits(ground: Ground) -> Limits:
     """The scenario's limits, or one `InputError` that lists all that is wrong with them."""
+    ground = under_policies(ground)
     settings, years = ground.scenario.limits, ground.scenario.years
     problems: list[str] = []
     allowed = _allowed(ground, problems)
@@ -33,18 +36,41 @@ def build_limits(ground: Ground) -> Limits:
         this_year = (np.arange(len(years)) == t)[:, None]
         if budget is not None:
             limits = limits.with_resource(
-                f"budget {year}", this_year * ground.cost, upper=budget[t]
+                f"budget {year}", this_year * ground.own_cost, upper=budget[t]
             )
         if count is not None:
             ones = this_year * np.ones_like(ground.cost)
             limits = limits.with_resource(f"count {year}", ones, lower=count[t], upper=count[t])
+    if (surplus := _priority_surplus(ground, problems)) is not None:
+        limits = limits.with_resource("priority share", surplus, lower=0)
     raise_problems([*problems, *_shortfalls(ground, allowed, budget, count)])
     if feasible_plan(limits) is None:
         raise InputError(
             "limits: the forced locations, the counts and the budget cannot all be kept, whichever "
-            "years are chosen. Raise the budget, or force or count fewer locations."
+            "years are chosen. Raise the budget, or force or count fewer locations"
+            f"{', or lower priority_share' if settings.priority_share else ''}."
         )
     return limits
+
+
+def _priority_surplus(ground: Ground, problems: list[str]) -> Floats | None:
+    """By year and location, the spending in the priority counties beyond their share of it."""
+    settings, geography = ground.scenario.limits, ground.geography
+    names, ids = settings.priority_counties, geography.counties["location_id"]
+    problems += unknown_locations("limits.priority_counties", names, ids)
+    if not settings.priority_share:
+        return None
+    if not names:
+        problems.append("limits.priority_share: it is for no county. Add priority_counties.")
+        return None
+    return ground.cost * (priority_shares(ground) - settings.priority_share)
+
+
+def priority_shares(ground: Ground) -> Floats:
+    """By location, how much of it lies in the priority counties."""
+    geography = ground.geography
+    named = named_locations(geography, ground.scenario.limits.priority_counties)
+    return share_within(geography, named[: geography.n_counties])
 
 
 def _by_year(
@@ -58,7 +84,7 @@ def _by_year(
     return np.array([limit[year] for year in years], float)
 
 
-def _allowed(ground: Ground, problems: list[str]) -> Flags:
+def _allowed(ground: PolicyGround, problems: list[str]) -> Flags:
     settings, years = ground.scenario.limits, ground.scenario.years
     ids = pd.Index(ground.geography.locations["location_id"])
 
@@ -71,6 +97,8 @@ def _allowed(ground: Ground, problems: list[str]) -> Flags:
                 problems.append(f"limits.{key}: no location is {name!r}. {did_you_mean(name, ids)}")
 
     allowed = np.vstack([~ground.existing & in_states(ground, problems), np.ones(len(ids), bool)])
+    if settings.avoid_rivals:
+        allowed[:-1] &= ~ground.rivals
     for _, location in find("forbid", settings.forbid):
         allowed[:-1, location] = False
     for key in ("force", "force_years"):
@@ -86,7 +114,8 @@ def _allowed(ground: Ground, problems: list[str]) -> Flags:
                 allowed[:, location] &= wanted
             else:
                 problems.append(
-                    f"limits.{key}: {name} is also forbidden, or lies outside limits.states. "
+                    f"limits.{key}: {name} is also forbidden, or lies outside limits.states"
+                    f"{' or with a rival' if settings.avoid_rivals else ''}. "
                     "Remove it from one of them."
                 )
     return allowed
@@ -117,10 +146,10 @@ def in_states(ground: Ground, problems: list[str]) -> Flags:
 
 
 def _shortfalls(
-    ground: Ground, allowed: Flags, budget: Floats | None, count: Floats | None
+    ground: PolicyGround, allowed: Flags, budget: Floats | None, count: Floats | None
 ) -> Iterator[str]:
     """The plainest reasons why limits cannot be kept."""
-    cost = np.where(allowed[:-1], ground.cost, np.inf)
+    cost = np.where(allowed[:-1], ground.own_cost, np.inf)
     forced = ~allowed[-1]
     fixed = allowed[:-1] & forced & (allowed.sum(axis=0) == 1)
     if count is not None and count.sum() > (candidates := allowed[:-1].any(axis=0).sum()):

@@ -1,22 +1,27 @@
 """A scenario: every setting of a run."""
 
-from collections.abc import Iterator, Mapping
-from copy import deepcopy
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ValidationError, ValidationInfo, field_validator
 
-from chargeplan.errors import InputError
+from chargeplan.errors import InputError, did_you_mean
 from chargeplan.scenarios.settings.costs import CostSettings
 from chargeplan.scenarios.settings.demand import DemandSettings
 from chargeplan.scenarios.settings.estimate import EstimateSettings
-from chargeplan.scenarios.settings.fields import Section, Years, setting
+from chargeplan.scenarios.settings.fields import Names, Section, Years, setting
 from chargeplan.scenarios.settings.geography import GeographySettings, StationSettings, TripSettings
+from chargeplan.scenarios.settings.keys import checked_value
+from chargeplan.scenarios.settings.keys import with_changes as with_changes
 from chargeplan.scenarios.settings.market import MarketSettings
 from chargeplan.scenarios.settings.messages import describe_errors
 from chargeplan.scenarios.settings.planning import LimitSettings, OperatorSettings, SolverSettings
+from chargeplan.scenarios.settings.policies import Policy
+from chargeplan.scenarios.settings.studies import CompareSettings, SweepSettings, WelfareSettings
 from chargeplan.tables.write import content_hash
+
+BASELINE = "baseline"
 
 
 class Scenario(Section):
@@ -37,6 +42,73 @@ class Scenario(Section):
     trips: TripSettings = TripSettings()
     solver: SolverSettings = SolverSettings()
     estimate: EstimateSettings = EstimateSettings()
+    welfare: WelfareSettings = WelfareSettings()
+    policies: dict[str, Policy] = setting({}, "Named policies.")
+    in_force: Names = setting((), "The policies that apply, in order.", example=["NAME"])
+    compare: CompareSettings = CompareSettings()
+    sweep: SweepSettings = SweepSettings()
+
+    @field_validator("policies")
+    @classmethod
+    def _policies_name_what_exists(
+        cls, policies: dict[str, Policy], info: ValidationInfo
+    ) -> dict[str, Policy]:
+        if BASELINE in policies:
+            raise ValueError(f"{BASELINE!r} stands for no policy. Choose another name")
+        _with_included(policies, policies)
+        checked = {}
+        for name, policy in policies.items():
+            changes = {k: checked_value(cls, k, v, info.context) for k, v in policy.changes.items()}
+            checked[name] = policy.model_copy(update={"changes": changes})
+        return checked
+
+    @field_validator("in_force", "compare", "sweep")
+    @classmethod
+    def _named_policies_exist(cls, value: Any, info: ValidationInfo) -> Any:
+        if "policies" in info.data:
+            _check_names(getattr(value, "policies", value), info.data["policies"])
+        return value
+
+    @field_validator("sweep")
+    @classmethod
+    def _grid_names_settings(cls, sweep: SweepSettings, info: ValidationInfo) -> SweepSettings:
+        grid = {
+            key: tuple(checked_value(cls, key, value, info.context) for value in values)
+            for key, values in sweep.grid.items()
+        }
+        return sweep.model_copy(update={"grid": grid})
+
+    @property
+    def policies_in_force(self) -> dict[str, Policy]:
+        """The policies that apply, those that they include among them, in order."""
+        return _with_included(self.in_force, self.policies)
+
+    def under(self, *names: str, state: str | None = None) -> "Scenario":
+        """A copy with the named policies in force too, if given in one `state` alone.
+
+        The `changes` of the policies in force move into the settings, so they apply only once.
+        """
+        try:
+            applying = _with_included([*self.in_force, *names], self.policies)
+        except ValueError as error:
+            raise InputError(f"policies: {error}.") from None
+        scenario, already = self, self.policies_in_force
+        for name, policy in applying.items():
+            if state is not None and name not in already:
+                if policy.compatible or policy.changes:
+                    raise InputError(
+                        f"policies.{name}: compatibility and changed settings are national, and "
+                        f"cannot be confined to {state}. Compare it without a focal state."
+                    )
+                policy = policy.only_in(state)
+            spent: dict[str, Any] = policy.model_dump(exclude_unset=True) | {"changes": {}}
+            policies = scenario.model_dump(exclude_unset=True)["policies"] | {name: spent}
+            try:
+                scenario = scenario.changed(policy.changes | {"policies": policies})
+            except InputError as error:
+                raise InputError(*(f"policies.{name}: {text}" for text in error.problems)) from None
+        in_force = tuple(dict.fromkeys([*self.in_force, *names]))
+        return scenario.changed({"in_force": in_force}) if names else scenario
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with other values, given by dotted key: `{"limits.budget": 1e8}`."""
@@ -52,18 +124,25 @@ class Scenario(Section):
         return {key: content_hash(path) for key, path in _paths(self, "")}
 
 
-def with_changes(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Nested `settings` with the values of `changes`, whose keys are dotted."""
-    result = deepcopy(dict(settings))
-    for key, value in changes.items():
-        *sections, name = key.split(".")
-        table = result
-        for section in sections:
-            if not isinstance(table.get(section), dict):
-                table[section] = {}
-            table = table[section]
-        table[name] = value
-    return result
+def _check_names(names: Iterable[str], policies: Mapping[str, Policy]) -> None:
+    for name in names:
+        if name not in policies:
+            remedy = did_you_mean(name, policies) if policies else f"Add [policies.{name}]"
+            raise ValueError(f"no policy is named {name!r}. {remedy.rstrip('.?')}")
+
+
+def _with_included(
+    names: Iterable[str], policies: Mapping[str, Policy], within: tuple[str, ...] = ()
+) -> dict[str, Policy]:
+    """Each of the named policies once, after those that it includes."""
+    found: dict[str, Policy] = {}
+    for name in names:
+        _check_names([name], policies)
+        if name in within:
+            raise ValueError(f"{name!r} includes itself. Remove it from an include")
+        found |= _with_included(policies[name].include, policies, (*within, name))
+        found[name] = policies[name]
+    return found
 
 
 def _paths(value: Any, key: str) -> Iterator[tuple[str, Path]]:

@@ -15,6 +15,8 @@ def plan(
     years: options.Years = None,
     budget: options.Budget = None,
     objective: options.Objective = None,
+    standard: options.Standard = None,
+    policy: options.InForce = None,
     method: options.Method = None,
     time_limit: options.TimeLimit = None,
     out: options.Out = options.RESULTS,
@@ -32,6 +34,8 @@ def plan(
                 years=years,
                 budget=budget,
                 objective=objective,
+                standard=standard,
+                policy=policy,
                 method=method,
                 time_limit=time_limit,
             )
@@ -52,7 +56,12 @@ def plan(
         ),
     )
     gap = percent(result.gap, 2)
-    say(f"Net value {dollars(result.net_value)}; no plan is more than {gap} better.")
+    value = result.objective.worded(result.net_value)
+    if result.scenario.operator.objective != "profit":
+        value += f" (discounted {result.objective.meaning})"
+    say(f"Net value {value}; no plan is more than {gap} better.")
+    if grants := result.locations["grant"].sum():
+        say(f"Grants pay {dollars(grants)} of the cost.")
     say_written(files, result.notices)
 
 

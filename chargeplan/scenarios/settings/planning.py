@@ -10,6 +10,7 @@ from chargeplan.scenarios.settings.fields import Names, Section, setting
 
 Dollars = Annotated[float, Field(ge=0, strict=True)]
 Count = Annotated[int, Field(ge=0, strict=True)]
+ObjectiveName = Literal["profit", "sales", "miles", "surplus"]
 
 
 class OperatorSettings(Section):
@@ -17,7 +18,11 @@ class OperatorSettings(Section):
 
     firm: str = setting("Tesla", "The maker whose vehicle profits pay for the network.")
     standard: Standard = setting("nacs", "The charging standard that is built.")
-    objective: Literal["profit"] = setting("profit", "What the plan maximises.")
+    objective: ObjectiveName = setting(
+        "profit",
+        "What the plan maximises: the firm's profit less the stations' cost; or, within the "
+        "limits, EV sales, electric long-distance miles or consumer surplus.",
+    )
     discount_factor: float = setting(0.95, "What a dollar next year is worth today.", gt=0, lt=1)
 
 
@@ -26,7 +31,7 @@ class LimitSettings(Section):
 
     budget: Dollars | dict[int, Dollars] | Literal["none"] = setting(
         250e6,
-        'Dollars a year, or "none". Unspent money does not carry over. '
+        'Dollars a year after grants, or "none". Unspent money does not carry over. '
         'With locations_per_year, the default is "none".',
     )
     locations_per_year: Count | dict[int, Count] | None = setting(
@@ -43,6 +48,17 @@ class LimitSettings(Section):
         {}, "Locations to cover in a given year.", example={"I-5:02": 2027}
     )
     forbid: Names = setting((), "Locations not to cover.", example=["36061"])
+    avoid_rivals: bool = setting(False, "Whether to keep out of what other standards cover.")
+    priority_counties: Names = setting(
+        (), "The counties that priority_share is for.", example=["06025", "06107"]
+    )
+    priority_share: float = setting(
+        0,
+        "The least share of all years' spending that goes to them. A segment counts by its miles "
+        "in them.",
+        ge=0,
+        le=1,
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -1,0 +1,99 @@
+"""What a change is worth to households, what it costs the public, and what it emits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial.legendre import leggauss
+
+from chargeplan.arrays import Floats
+from chargeplan.demand.appeal import Lineup
+from chargeplan.demand.choice import Choices
+from chargeplan.demand.market import Incentives
+
+# The US EPA's factors: CO2 from burning a gallon, and the electricity that counts as a gallon.
+_GASOLINE_GRAMS, _DIESEL_GRAMS, _KWH_PER_GALLON = 8_887, 10_180, 33.7
+
+
+def surplus_change(before: Choices, after: Choices, *, nodes: int = 6) -> Floats:
+    """By county and household kind, the dollars that households gain from `before` to `after`.
+
+    This is the area under demand, ∫ Σ_j q_j (du_j / λ_j − dp_j), along the straight path in prices
+    paid p and other utility u, where λ_j is the utility of a dollar to a buyer of j. With linear
+    prices it is the change in the log-sum over λ. With log prices no one λ exists, and this still
+    values a dollar off any vehicle at a dollar. Both markets must have the same vehicles.
+    """
+    market, everything = before.market, np.arange(len(before.prices))
+    lineup, state = Lineup.of(market, everything), market.households.county_state
+    paid = market.incentives.paid(before.prices)
+    dearer = after.market.incentives.paid(after.prices) - paid
+    better = np.zeros_like(lineup.utility)
+    sold = np.isfinite(lineup.utility)
+    np.subtract(Lineup.of(after.market, everything).utility, lineup.utility, better, where=sold)
+    charging = np.log(after.factor / before.factor)
+
+    gain = np.zeros(market.households.counts.shape)
+    for node, weight in zip(*leggauss(nodes), strict=True):
+        along = (node + 1) / 2
+        appeal = replace(
+            lineup,
+            utility=lineup.utility + along * better,
+            incentives=Incentives(before.prices - paid - along * dearer),
+        ).appeal(before.prices)
+        choices = Choices(market, before.prices, appeal, before.factor * np.exp(along * charging))
+        own = choices.by_group(-better / appeal.slope - dearer)[state]
+        per_util = choices.by_group(-1 / appeal.slope)[state]
+        worth = np.einsum("ckg,gc->ck", own + per_util * charging.T[:, None], choices.factor)
+        gain += weight / 2 * worth / choices.denominator
+    return gain * market.households.counts
+
+
+def charging_surplus(choices: Choices, groups: list[int]) -> Floats:
+    """By county, consumer surplus up to a constant, as the charging of `groups` varies together.
+
+    Prices are held, so `surplus_change` has a closed form: the log-sum, in the dollars of those
+    groups' buyers.
+    """
+    households = choices.market.households
+    appeal = choices.by_group()[:, :, groups].sum(axis=2)
+    worth = choices.by_group(-1 / _utility_slope(choices))[:, :, groups].sum(axis=2)
+    per_util = np.divide(worth, appeal, np.zeros_like(worth), where=appeal > 0)
+    log_sum = np.log(choices.denominator)
+    return (households.counts * per_util[households.county_state] * log_sum).sum(axis=1)
+
+
+def _utility_slope(choices: Choices) -> Floats:
+    """Utility's slope in the price paid."""
+    return choices.appeal.slope / choices.market.incentives.scale
+
+
+def subsidy_cost(choices: Choices) -> Floats:
+    """By state, the purchase subsidies that its buyers get, less any taxes."""
+    each = choices.prices - choices.market.incentives.paid(choices.prices)
+    return (choices.type_sales * each).sum(axis=(1, 2))
+
+
+@dataclass(frozen=True)
+class Emissions:
+    """CO2 from fuel and electricity over a vehicle's life. Making the vehicle is left out.
+
+    A household that buys no new vehicle drives those miles at `other_car_mpg`.
+    """
+
+    lifetime_miles: float
+    grams_per_kwh: Floats  # by state
+    phev_electric_share: float
+    other_car_mpg: float
+
+    def tonnes_added(self, vehicles: pd.DataFrame) -> Floats:
+        """By state and vehicle, what a sale emits beyond the other car; NaN if that is unknown.
+
+        A vehicle with no fuel economy gets the median of its fuel.
+        """
+        fuel = vehicles["fuel"].to_numpy()
+        mpge = vehicles["mpge"].fillna(vehicles.groupby("fuel")["mpge"].transform("median"))
+        electric = (fuel == "bev") + self.phev_electric_share * (fuel == "phev")
+        burnt = (1 - electric) * np.where(fuel == "diesel", _DIESEL_GRAMS, _GASOLINE_GRAMS)
+        per_gallon = burnt + electric * _KWH_PER_GALLON * self.grams_per_kwh[:, None]
+        per_mile = per_gallon / mpge.to_numpy(float) - _GASOLINE_GRAMS / self.other_car_mpg
+        return per_mile * self.lifetime_miles / 1e6

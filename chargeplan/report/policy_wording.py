@@ -1,0 +1,79 @@
+"""Policies in words."""
+
+from chargeplan.scenarios.settings.policies import (
+    CorridorRule,
+    Policy,
+    PurchaseSubsidy,
+    Rule,
+    StationGrant,
+    VehicleRule,
+    ZevCredits,
+)
+from chargeplan.tables.wording import dollars
+
+
+def describe(policy: Policy) -> str:
+    """A sentence for each part of `policy`."""
+    sentences = [policy.description.rstrip(".")]
+    if policy.include:
+        sentences.append(f"Includes {', '.join(policy.include)}")
+    sentences += [*map(_purchase, policy.purchase), *map(_zev, policy.zev)]
+    sentences += [*map(_grant, policy.grants), *map(_corridor, policy.corridors)]
+    if policy.compatible:
+        start = f" from {policy.compatible_from}" if policy.compatible_from else ""
+        sentences.append(f"Every fast charger serves every standard{start}")
+    sentences += [f"Sets {key} to {value}" for key, value in policy.changes.items()]
+    return " ".join(f"{sentence}." for sentence in sentences if sentence)
+
+
+def _purchase(rule: PurchaseSubsidy) -> str:
+    steps = [f"{dollars(rule.range_steps[m])} from {m:g} miles" for m in sorted(rule.range_steps)]
+    terms = {
+        "none of today's subsidies": rule.scale == 0,
+        f"{rule.scale:g} times today's subsidies": rule.scale not in (0, 1),
+        f"{dollars(abs(rule.shift))} {'more' if rule.shift > 0 else 'less'} than today": rule.shift,
+        dollars(rule.amount): rule.amount,
+        f"{rule.price_share * 100:g}% of the price": rule.price_share,
+        f"${rule.per_mile:,g} a mile of range": rule.per_mile,
+        " or ".join(steps): steps,
+    }
+    text = " plus ".join(term for term, applies in terms.items() if applies) or "no more"
+    if rule.max_amount is not None:
+        text += f", up to {dollars(rule.max_amount)}"
+    income = f" with incomes up to {dollars(rule.income_cap)}" if rule.income_cap else ""
+    return f"Buyers{income} of {_vehicles(rule)} get {text}{_where_and_when(rule)}"
+
+
+def _zev(rule: ZevCredits) -> str:
+    change = f"{dollars(abs(rule.value_change))} {'more' if rule.value_change > 0 else 'less'}"
+    return f"A ZEV credit on {_vehicles(rule)} is worth {change}{_where_and_when(rule)}"
+
+
+def _grant(rule: StationGrant) -> str:
+    terms = {
+        f"{rule.cost_share * 100:g}% of the cost": rule.cost_share,
+        f"{dollars(rule.per_station)} a station": rule.per_station,
+    }
+    amount = " plus ".join(term for term, applies in terms.items() if applies) or "nothing"
+    places = ", ".join(rule.locations) or ("any location" if rule.on == "all" else rule.on)
+    budget = "" if rule.budget is None else f", up to {dollars(rule.budget)} in all"
+    return f"A grant pays {amount} for {places}{_where_and_when(rule)}{budget}"
+
+
+def _corridor(rule: CorridorRule) -> str:
+    places = ", ".join(rule.locations) or "corridors"
+    return f"New {places} need a station every {rule.spacing_miles:g} miles{_where_and_when(rule)}"
+
+
+def _vehicles(rule: VehicleRule) -> str:
+    kinds = " and ".join(f"{fuel.upper()}s" if "ev" in fuel else fuel for fuel in rule.fuels)
+    text = ", ".join(rule.vehicles) or kinds or "all vehicles"
+    text += f" from {', '.join(rule.firms)}" if rule.firms else ""
+    text += f" with {rule.least_range_miles:g} miles or more" if rule.least_range_miles else ""
+    return text + (f" priced up to {dollars(rule.price_cap)}" if rule.price_cap else "")
+
+
+def _where_and_when(rule: Rule) -> str:
+    text = f" in {', '.join(rule.states)}" if rule.states else ""
+    text += f" from {rule.first_year}" if rule.first_year else ""
+    return text + (f" until {rule.last_year}" if rule.last_year else "")
