@@ -10,6 +10,7 @@ from chargeplan.arrays import Floats
 from chargeplan.demand.households import Households
 from chargeplan.demand.inversion import calibrate
 from chargeplan.demand.market import Incentives, Market
+from chargeplan.demand.observed import with_observed
 from chargeplan.demand.preferences import Preferences
 from chargeplan.demand.subsidies import check_affordable, incentives_in
 from chargeplan.demand.vehicles import spread_sales
@@ -22,6 +23,7 @@ class MarketHistory:
     """What was sold, to whom, and under which subsidies and network.
 
     `access_in(year)` is the network that the year's sales are taken to have been made under.
+    `sales`, from `match_sales`, replace those in `vehicles` where they speak.
     """
 
     vehicles: pd.DataFrame
@@ -30,6 +32,7 @@ class MarketHistory:
     households: Households
     preferences: Preferences
     access_in: Callable[[int], Access]
+    sales: pd.DataFrame | None = None
     _calibrated: dict[int, Market] = field(default_factory=dict, init=False, repr=False)
 
     def base_year(self, year: int) -> int:
@@ -46,7 +49,12 @@ class MarketHistory:
         """The market whose equilibrium is the prices and sales of `year`."""
         if year not in self._calibrated:
             vehicles = self.vehicles[self.vehicles["year"] == year].reset_index(drop=True)
-            sales, prices = self._state_sales(vehicles), vehicles["price"].to_numpy()
+            sales = self._state_sales(vehicles)
+            if self.sales is not None:  # a model that sold nothing was not on sale
+                sold = sales.sum(axis=0) > 0
+                vehicles = vehicles.assign(sales=sales.sum(axis=0))[sold].reset_index(drop=True)
+                sales = np.ascontiguousarray(sales[:, sold])
+            prices = vehicles["price"].to_numpy()
             market = Market(
                 vehicles=vehicles,
                 households=self.households,
@@ -77,6 +85,8 @@ class MarketHistory:
     def _state_sales(self, vehicles: pd.DataFrame) -> Floats:
         size = self.households.by_state
         sales = spread_sales(vehicles, self.states, size)
+        if self.sales is not None:
+            sales = with_observed(sales, vehicles, self.states, self.sales)
         if (full := self.states[sales.sum(axis=1) >= size]).size:
             raise InputError(
                 f"In {vehicles['year'].iloc[0]} sales reach the number of households in "

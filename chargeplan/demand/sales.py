@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from chargeplan.demand.vehicles import fuel_named
+from chargeplan.demand.vehicles import fuel_named, one_spelling
 from chargeplan.errors import InputWarning, raise_problems
 from chargeplan.geo.county_names import (
     COUNTY_CODE,
@@ -23,6 +23,7 @@ from chargeplan.geo.states import find_state, state_code
 from chargeplan.tables.headers import plain
 from chargeplan.tables.read import Table, read_table
 from chargeplan.tables.schema import Column, Schema
+from chargeplan.tables.tally import sift
 
 SALES = Schema(
     "sales",
@@ -86,8 +87,8 @@ def read_sales(
     for name in ("vehicle", "firm", "fuel", "state", "county"):
         total |= rows[name].isin([text for text in rows[name].unique() if is_total(text)])
     rows = rows.assign(
-        firm=_one_spelling(rows["firm"]),
-        vehicle=_one_spelling(_with_maker(rows["vehicle"], rows["firm"])),
+        firm=one_spelling(rows["firm"]),
+        vehicle=one_spelling(_with_maker(rows["vehicle"], rows["firm"])),
         fuel=rows["fuel"].map({text: fuel_named(text) for text in rows["fuel"].unique()}),
         state=rows["state"].map({s: state_code(s or state, known) for s in rows["state"].unique()}),
     )
@@ -97,12 +98,9 @@ def read_sales(
         reasons["a total"] = reasons["a total"] | (places == Unmatched.TOTAL)
         reasons["outside the map"] = places == Unmatched.OUTSIDE
 
-    used, skipped = np.ones(len(rows), bool), {}
-    for reason, applies in reasons.items():
-        if count := int((used & applies).sum()):
-            used, skipped[reason] = used & ~applies, count
+    used, tally = sift(table.path, len(rows), reasons)
     summed = rows[used].astype({"year": int}).groupby(_KEYS, as_index=False)["sales"].sum()
-    return Sales(table.path, summed, skipped)
+    return Sales(table.path, summed, tally.skipped)
 
 
 def _with_maker(vehicle: pd.Series, firm: pd.Series) -> pd.Series:
@@ -111,13 +109,6 @@ def _with_maker(vehicle: pd.Series, firm: pd.Series) -> pd.Series:
         for model, maker in zip(vehicle, firm, strict=True)
     ]
     return pd.Series(names, vehicle.index, dtype="str")
-
-
-def _one_spelling(names: pd.Series) -> pd.Series:
-    """Each name in its most common spelling."""
-    chosen: dict[str, str] = {}
-    spellings = names.value_counts().index
-    return names.map({name: chosen.setdefault(plain(name), name) for name in spellings})
 
 
 def _on_map(

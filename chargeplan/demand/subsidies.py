@@ -1,5 +1,8 @@
 """Purchase subsidies that are in force, by state, year and vehicle."""
 
+import re
+import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,27 +10,37 @@ import pandas as pd
 
 from chargeplan.arrays import Floats
 from chargeplan.demand.market import Incentives
-from chargeplan.demand.vehicles import DATA
-from chargeplan.errors import InputError
-from chargeplan.tables.read import read_table
+from chargeplan.demand.vehicles import DATA, FUELS, fuel_named
+from chargeplan.errors import InputError, InputWarning, did_you_mean, raise_problems
+from chargeplan.geo.states import find_state, state_code
+from chargeplan.tables.headers import plain
+from chargeplan.tables.read import Table, read_table
 from chargeplan.tables.schema import Column, Schema
+from chargeplan.tables.wording import first_few
 
 US_SUBSIDIES = DATA / "subsidies.csv"
+_EVERY = ("all", "any", "federal", "national", "us", "usa", "unitedstates")
 
 SUBSIDIES = Schema(
     "subsidies",
     "Purchase subsidies. Programs add up; within one, the last row that matches a sale applies.",
     (
         Column("program", "text", "the program's name", default="subsidy"),
-        Column("state", "text", "a state's code; blank for all"),
-        Column("first_year", "year", "blank for no start"),
-        Column("last_year", "year", "blank for no end"),
+        Column("state", "text", "a state's code or name; blank for all"),
+        Column(
+            "first_year",
+            "year",
+            "blank for no start",
+            aliases=("start_year", "start", "start_date"),
+        ),
+        Column("last_year", "year", "blank for no end", aliases=("end_year", "end", "end_date")),
         Column("fuel", "text", "the eligible fuels, with spaces between", default="bev phev"),
         Column("firm", "text", "the eligible maker; blank for all"),
         Column("vehicle", "text", "the eligible model; blank for all"),
-        Column("amount", "number", "paid to the buyer", "dollars", required=True),
+        Column("amount", "number", "paid to the buyer", "dollars", ("rebate", "subsidy"), True),
         Column("price_cap", "number", "the highest eligible list price", "dollars", minimum=0),
         Column("income_cap", "number", "the highest eligible income", "dollars", minimum=0),
+        Column("year", "year", "in place of first_year and last_year, for one year alone"),
     ),
     (("state", "CO", 2027, 2031, "bev", "", "", 2000, 80000, ""),),
 )
@@ -35,7 +48,51 @@ SUBSIDIES = Schema(
 
 def read_subsidies(path: str | Path = US_SUBSIDIES) -> pd.DataFrame:
     """The table of `SUBSIDIES`; by default, the built-in US one."""
-    return read_table(path, SUBSIDIES).rows
+    return _read(path).rows
+
+
+def _read(path: str | Path) -> Table:
+    table = read_table(path, SUBSIDIES)
+    rows = table.rows.assign(fuel=table.rows["fuel"].map(_fuels_named))
+    year = rows.pop("year")
+    for name in ("first_year", "last_year"):
+        rows[name] = rows[name].fillna(year)
+    for name in ("state", "firm", "vehicle"):
+        rows[name] = rows[name].mask(rows[name].map(plain).isin(_EVERY), "")
+    unknown = [not set(text.split()) <= set(FUELS) for text in rows["fuel"]]
+    backwards = rows["last_year"] < rows["first_year"]
+    raise_problems(
+        table.problems(
+            pd.Series(unknown, rows.index, bool), "fuel", f"is unknown. {did_you_mean('', FUELS)}"
+        )
+        + table.problems(backwards, "last_year", "is before first_year. Correct one of them.")
+    )
+    return replace(table, rows=rows)
+
+
+def _fuels_named(text: str) -> str:
+    parts = re.split(r"\s*(?:[,;/|+&]|\band\b|\bor\b)\s*", text)
+    groups = [[part] if fuel_named(part) in FUELS else part.split() for part in parts]
+    return " ".join(fuel_named(word) for group in groups for word in group)
+
+
+def match_subsidies(path: str | Path, vehicles: pd.DataFrame, states: pd.Index) -> pd.DataFrame:
+    """The subsidies in `path`, with states, makers and models spelled as the market has them."""
+    table = _read(path)
+    rows = table.rows.assign(state=table.rows["state"].map(lambda s: state_code(s, states)))
+    nowhere = ~rows["state"].isin(["", *states]) & rows["state"].map(find_state).isna()
+    raise_problems(table.problems(nowhere, "state", f"is unknown. {did_you_mean('', states)}"))
+    for name in ("firm", "vehicle"):
+        known = rows[name].map(plain).map({plain(n): n for n in vehicles[name]} | {"": ""})
+        if len(idle := rows.loc[known.isna(), name].unique()):
+            warnings.warn(
+                f"{path}: no {name} in the market is named {first_few(map(repr, idle))}, so those "
+                f"rows pay nothing. {did_you_mean(idle[0], vehicles[name].unique())}",
+                InputWarning,
+                stacklevel=2,
+            )
+        rows[name] = known.fillna(rows[name])
+    return rows
 
 
 def incentives_in(

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from chargeplan.arrays import Floats
-from chargeplan.errors import did_you_mean, raise_problems
-from chargeplan.network.standards import STANDARDS
+from chargeplan.errors import InputError, did_you_mean, raise_problems
+from chargeplan.network.standards import STANDARDS, standards_in
 from chargeplan.tables.headers import plain
 from chargeplan.tables.read import read_table
 from chargeplan.tables.schema import Column, Schema
@@ -30,18 +30,36 @@ VEHICLES = Schema(
     "vehicles",
     "The new vehicles on sale: a row for each model in each year.",
     (
-        Column("year", "year", "the year of sale", required=True),
-        Column("vehicle", "text", "the model's name", aliases=("model",), required=True),
-        Column("firm", "text", "the maker that sets its price", required=True),
-        Column("fuel", "text", ", ".join(FUELS), required=True),
-        Column("standard", "text", "nacs, ccs or chademo; blank without fast charging"),
+        Column("year", "year", "the year of sale", aliases=("model_year",), required=True),
+        Column("vehicle", "text", "the model's name", aliases=("model", "name"), required=True),
+        Column(
+            "firm", "text", "the maker that sets its price", required=True,
+            aliases=("manufacturer", "maker", "make", "brand"),
+        ),
+        Column(
+            "fuel", "text", ", ".join(FUELS), required=True,
+            aliases=("fuel_type", "powertrain", "type"),
+        ),
+        Column(
+            "standard", "text", "nacs, ccs or chademo; blank without fast charging",
+            aliases=("charging_standard", "connector", "plug"),
+        ),
         Column("price", "number", "the list price", "dollars", ("msrp",), True, minimum=1),
-        Column("range_miles", "number", "the range on its battery", "miles", default=0, minimum=0),
-        Column("mpge", "number", "fuel economy", "miles a gallon or its equivalent", minimum=1),
-        Column("sales", "number", "national sales", "vehicles a year", required=True, minimum=1),
+        Column(
+            "range_miles", "number", "the range on its battery", "miles", ("range", "range_km"),
+            default=0, minimum=0,
+        ),
+        Column(
+            "mpge", "number", "fuel economy", "miles a gallon or its equivalent", ("mpg",),
+            minimum=1,
+        ),
+        Column(
+            "sales", "number", "national sales", "vehicles a year", ("units_sold", "units"),
+            required=True, minimum=1,
+        ),
     ),
     ((2024, "Tesla Model Y", "Tesla", "bev", "nacs", 48000, 310, 120, 372613),),
-)
+)  # fmt: skip
 
 
 def fuel_named(text: str) -> str:
@@ -49,11 +67,28 @@ def fuel_named(text: str) -> str:
     return _FUEL_OF.get(plain(text.partition("(")[0]), text.lower())
 
 
+def one_spelling(names: pd.Series) -> pd.Series:
+    """Names that differ only in case, spacing or punctuation, in their most common spelling."""
+    chosen: dict[str, str] = {}
+    spellings = names.value_counts().index
+    return names.map({name: chosen.setdefault(plain(name), name) for name in spellings})
+
+
+def _standard_named(text: str) -> str:
+    if len(found := standards_in(text)) == 1:
+        return found.pop()
+    return "" if plain(text) in ("none", "no", "j1772") else text
+
+
 def read_vehicles(path: str | Path = US_VEHICLES) -> pd.DataFrame:
     """The table of `VEHICLES`; by default, the built-in US one."""
     table = read_table(path, VEHICLES)
+    if table.rows.empty:
+        raise InputError(f"{path}: no vehicles. Add a row for each model in each year.")
     rows = table.rows.assign(
-        fuel=table.rows["fuel"].str.lower(), standard=table.rows["standard"].str.lower()
+        firm=one_spelling(table.rows["firm"]),
+        fuel=table.rows["fuel"].map(fuel_named),
+        standard=table.rows["standard"].map(_standard_named),
     )
     raise_problems(
         table.problems(~rows["fuel"].isin(FUELS), "fuel", f"is unknown. {did_you_mean('', FUELS)}")
@@ -72,9 +107,10 @@ def read_vehicles(path: str | Path = US_VEHICLES) -> pd.DataFrame:
 def spread_sales(vehicles: pd.DataFrame, states: pd.Index, households: Floats) -> Floats:
     """One year's national sales, shared out by state (rows).
 
-    Plug-ins follow the built-in US pattern of adoption, and other vehicles follow households.
+    In the US, plug-ins follow the built-in pattern of adoption. All else follows households.
     """
-    adoption = pd.read_csv(DATA / "adoption.csv", index_col="state").reindex(states)
+    adoption = pd.read_csv(DATA / "adoption.csv", index_col="state")
+    adoption = (adoption if states.isin(adoption.index).all() else adoption[:0]).reindex(states)
     weight = households * adoption["assumed_plug_in_weight"].fillna(1).to_numpy()
     share = weight / weight.sum()
     published = adoption["published_share_2017_2020"].to_numpy()

@@ -83,3 +83,14 @@ def _water_miles(starts: Floats, ends: Floats, land: shapely.STRtree) -> Floats:
     line, county = land.query(lines, predicate="intersects")
     dry = shapely.length(shapely.intersection(lines[line], land.geometries[county]))
     return (shapely.length(lines) - np.bincount(line, dry, len(lines))) / METRES_PER_MILE
+
+
+def remeasured(links: pd.DataFrame, roads: Roads, old: Floats, new: Floats) -> pd.DataFrame:
+    """`links` after the counties' centres move from `old` to `new`."""
+
+    def straight(centres: Floats) -> Floats:
+        starts, ends = np.vstack([roads.node_xy, centres])[links[["u", "v"]].to_numpy().T]
+        return np.hypot(*(starts - ends).T) / METRES_PER_MILE
+
+    longer = CIRCUITY * (straight(new) - straight(old))
+    return links.assign(length_miles=(links["length_miles"] + longer).clip(lower=0))

@@ -6,9 +6,10 @@ import os
 import pickle
 import warnings
 import zipfile
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -22,7 +23,7 @@ from chargeplan.geo.roads import Corridor, Roads
 from chargeplan.geo.routes import RouteSets
 from chargeplan.geo.routing import Traffic, route_trips
 from chargeplan.geo.segments import Segment, cut_segments
-from chargeplan.geo.trips import TripModel
+from chargeplan.geo.trips import Gravity, TripModel
 from chargeplan.tables.write import staged_folder
 
 FORMAT_VERSION = 1
@@ -46,7 +47,10 @@ def save_geography(geography: Geography, folder: Path) -> None:
         "format_version": FORMAT_VERSION,
         "name": geography.name,
         "segment_miles": geography.segment_miles,
+        "units": geography.units,
     }
+    if isinstance(geography.trips, Gravity):
+        manifest["gravity"] = asdict(geography.trips)
     (folder / _MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
 
 
@@ -64,7 +68,7 @@ def _read_dataset(folder: Path) -> Geography:
     try:
         manifest = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))
         if manifest["format_version"] <= FORMAT_VERSION:
-            return _read_files(folder, manifest["name"], manifest["segment_miles"])
+            return _read_files(folder, manifest)
     except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
         raise InputError(
             f"{folder}: not a whole chargeplan dataset ({error}). Check the path, or rebuild it."
@@ -75,24 +79,26 @@ def _read_dataset(folder: Path) -> Geography:
     )
 
 
-def _read_files(folder: Path, name: str, segment_miles: float) -> Geography:
+def _read_files(folder: Path, manifest: dict[str, Any]) -> Geography:
     def records(file: str) -> list[dict]:
         return pd.read_parquet(folder / file).to_dict("records")
 
     corridors = tuple(Corridor(**fields) for fields in records("corridors.parquet"))
     roads = Roads(gpd.read_parquet(folder / "roads.parquet"), corridors)
     return Geography(
-        name=name,
+        name=manifest["name"],
         counties=gpd.read_parquet(folder / "counties.parquet"),
         roads=roads,
         links=pd.read_parquet(folder / "links.parquet"),
         places=pd.read_parquet(folder / "places.parquet"),
-        segment_miles=segment_miles,
+        segment_miles=manifest["segment_miles"],
         segments=tuple(
             Segment(**fields, line=roads.line(fields["nodes"], fields["edges"]))
             for fields in records("segments.parquet")
         ),
         traffic=_load_traffic(folder / "traffic.npz"),
+        trips=Gravity(**manifest.get("gravity", {})),
+        units=manifest.get("units", "miles"),
     )
 
 
@@ -114,7 +120,9 @@ def reroute(geography: Geography, segment_miles: float, trips: TripModel) -> Geo
         traffic = _load_traffic(file)
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
         traffic = _cached(route_trips(graph, segments, counties, trips), file)
-    return replace(geography, segment_miles=segment_miles, segments=segments, traffic=traffic)
+    return replace(
+        geography, segment_miles=segment_miles, segments=segments, traffic=traffic, trips=trips
+    )
 
 
 def _cache_folder() -> Path:

@@ -1,6 +1,6 @@
 """A map that plans are made on: counties, roads, segments and routed trips."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,9 @@ from chargeplan.geo.paths import TravelGraph, travel_graph
 from chargeplan.geo.roads import METRES_PER_MILE, Roads
 from chargeplan.geo.routing import Traffic, route_trips
 from chargeplan.geo.segments import DEFAULT_SEGMENT_MILES, Segment, cut_segments
+from chargeplan.geo.states import STATES
 from chargeplan.geo.trips import Gravity, TripModel
+from chargeplan.tables.wording import Units, distance
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,8 @@ class Geography:
 
     `counties` has `location_id`, `name`, `state`, `households`, `median_income`, `rent_index`,
     the population centre `x` and `y`, and a shape. Arrays "by location" list the counties and
-    then the segments, as `locations` does.
+    then the segments, as `locations` does. `trips` is what `traffic` was routed from. Lengths are
+    held in miles, and shown in `units`.
     """
 
     name: str
@@ -36,6 +39,19 @@ class Geography:
     segment_miles: float
     segments: tuple[Segment, ...]
     traffic: Traffic
+    trips: TripModel = field(default_factory=Gravity)
+    units: Units = "miles"
+
+    def distance(self, miles: float) -> str:
+        """A distance in words, in this map's units."""
+        return distance(miles, self.units)
+
+    @cached_property
+    def in_united_states(self) -> bool:
+        """Whether this is a map of the contiguous states, or of some of them."""
+        west, _, east, _ = gpd.GeoSeries(self.counties.envelope).to_crs(4326).total_bounds
+        codes = [state.code for state in STATES]
+        return bool(self.states.isin(codes).all() and west > -130 and east < -60)
 
     @property
     def crs(self) -> Any:
@@ -135,5 +151,6 @@ def build_geography(
     roads, links = connect_counties(counties, roads)
     segments = cut_segments(roads, places, segment_miles)
     graph = travel_graph(roads, links, len(counties))
-    traffic = route_trips(graph, segments, counties, trips or Gravity())
-    return Geography(name, counties, roads, links, places, segment_miles, segments, traffic)
+    trips = trips or Gravity()
+    traffic = route_trips(graph, segments, counties, trips)
+    return Geography(name, counties, roads, links, places, segment_miles, segments, traffic, trips)

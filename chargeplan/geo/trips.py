@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
-from chargeplan.arrays import Floats, Ints
+from chargeplan.arrays import Flags, Floats, Ints
 
 
 class TripModel(Protocol):
@@ -34,3 +35,25 @@ class Gravity:
         total = pull.sum(axis=1)
         made = self.trips_per_household * households[origins]
         return pull * np.divide(made, total, np.zeros_like(total), where=total > 0)[:, None]
+
+
+@dataclass(frozen=True)
+class TripTable:
+    """Observed trips between `pairs` of counties.
+
+    The table speaks for every pair from one of its `origins` to one of its `destinations`, so
+    those that it omits have no trips. `others` models the remaining pairs, if given.
+    """
+
+    pairs: sparse.csr_array
+    origins: Flags
+    destinations: Flags
+    others: Gravity | None = None
+
+    def trips(self, origins: Ints, miles: Floats, households: Floats) -> Floats:
+        """The table's trips, and the model's where it is silent."""
+        observed = self.pairs[origins].toarray()
+        if self.others is None:
+            return observed
+        listed = np.outer(self.origins[origins], self.destinations)
+        return np.where(listed, observed, self.others.trips(origins, miles, households))

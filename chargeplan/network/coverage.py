@@ -1,36 +1,40 @@
 """Which counties and segments the existing stations cover (Zhao 2022, section 3)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
 from chargeplan.arrays import Flags, Floats
+from chargeplan.geo.coordinates import projected_points
 from chargeplan.geo.geography import Geography
 from chargeplan.geo.roads import METRES_PER_MILE
 from chargeplan.network.gaps import Highways
 from chargeplan.network.standards import STANDARDS, Standard
 from chargeplan.network.stations import Stations
+from chargeplan.tables.wording import Units, distance
 
 
 @dataclass(frozen=True)
 class CoverageRule:
     """A station within `highway_miles` of a segment serves it, and any other serves its county.
 
-    A segment is covered when its stations are at most `max_gap_miles` apart.
+    A segment is covered when its stations are at most `max_gap_miles` apart. `units` is for
+    stating the rule.
     """
 
     highway_miles: float = 3.0
     max_gap_miles: float = 100.0
     highway_stations_cover_counties: bool = False
+    units: Units = "miles"
 
     def __str__(self) -> str:
+        band, gap = (distance(m, self.units) for m in (self.highway_miles, self.max_gap_miles))
         return (
-            f"A station within {self.highway_miles:g} miles of a segment serves it, and a segment "
-            f"is covered when its stations are at most {self.max_gap_miles:g} miles apart. Any "
+            f"A station within {band} of a segment serves it, and a segment "
+            f"is covered when its stations are at most {gap} apart. Any "
             f"{'' if self.highway_stations_cover_counties else 'other '}station covers its county."
         )
 
@@ -91,9 +95,8 @@ def place_stations(
     geography: Geography, stations: Stations, rule: CoverageRule | None = None
 ) -> Coverage:
     """Find each station's county and segments. Those off the map are counted as skipped."""
-    rule, sites = rule or CoverageRule(), stations.sites
-    points = gpd.points_from_xy(sites["longitude"], sites["latitude"], crs=4326)
-    points = points.to_crs(geography.crs).to_numpy()
+    rule, sites = replace(rule or CoverageRule(), units=geography.units), stations.sites
+    points = projected_points(sites["longitude"], sites["latitude"], geography.crs)
     county = geography.county_at(points)
     points = points[county >= 0]
     stations = stations.without(county < 0, "outside the map")

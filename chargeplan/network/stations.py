@@ -1,50 +1,79 @@
 """Existing fast-charging sites, from a plain table, an AFDC export or supercharge.info."""
 
 import warnings
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from chargeplan.errors import InputError, InputWarning
-from chargeplan.network.standards import STANDARDS, standards_in
+from chargeplan.geo.coordinates import coordinate_problems, impossible
+from chargeplan.network.standards import LABELS, STANDARDS, Standard, standards_in
+from chargeplan.tables.headers import plain
 from chargeplan.tables.read import Table, read_table
 from chargeplan.tables.schema import Column, Schema
+from chargeplan.tables.tally import sift
+from chargeplan.tables.wording import counted, listed_counts
+from chargeplan.tables.years import read_years
 
 STATIONS = Schema(
     "stations",
-    "Charging sites that exist already.",
+    "Charging sites that exist already. Only open, public DC fast sites count by default.",
     (
-        Column("name", "text", "the site's name", aliases=("station_name",)),
+        Column("name", "text", "the site's name", aliases=("station_name", "site_name", "site")),
         Column(
-            "latitude", "number", "north of the equator", "degrees", ("lat", "gps.latitude"),
-            required=True, minimum=-90, maximum=90,
+            "latitude", "number", "north of the equator", "degrees",
+            ("lat", "gps.latitude", "y", "point_y"), required=True, may_be_blank=True,
         ),
         Column(
-            "longitude", "number", "east of Greenwich", "degrees", ("lon", "lng", "gps.longitude"),
-            required=True, minimum=-180, maximum=180,
+            "longitude", "number", "east of Greenwich", "degrees",
+            ("lon", "lng", "long", "gps.longitude", "x", "point_x"),
+            required=True, may_be_blank=True,
         ),
         Column(
             "standard", "text", "its plugs: nacs, ccs or chademo, or several",
-            aliases=("standards", "ev_connector_types", "connectors"),
+            aliases=(
+                "standards", "ev_connector_types", "connectors", "connector", "connector_types",
+                "connector_type", "plugs", "plug", "plug_type",
+            ),
         ),
         Column(
             "opened", "year", "the year or date of opening; blank means already there",
-            aliases=("year", "open_date", "dateOpened"),
+            aliases=("open_date", "dateOpened", "opening_date", "year_opened", "open_year", "year"),
         ),
         Column("status", "text", "blank, E or open for an open site", aliases=("status_code",)),
-        Column("access", "text", "blank or public for a public site", aliases=("access_code",)),
+        Column(
+            "access", "text", "blank or public for a public site",
+            aliases=("access_code", "groups_with_access_code"),
+        ),
         Column("fuel", "text", "blank or ELEC for a charging site", aliases=("fuel_type_code",)),
         Column(
             "fast_ports", "integer", "DC fast ports; with this column, a blank means none",
-            aliases=("ev_dc_fast_count", "ev_dc_fast_num"), minimum=0,
+            aliases=("ev_dc_fast_count", "ev_dc_fast_num", "dc_fast_count"), minimum=0,
         ),
+        Column("power_kw", "number", "its top power; 22 or less is not DC fast", "kW", minimum=0),
+        Column("expected", "text", "when a planned site opens", aliases=("expected_date",)),
         Column("stall_count", "integer", "marks a supercharge.info file, whose sites are NACS"),
-        Column("country", "text", "blank, US or USA", aliases=("address.country",)),
+        Column("ccs_stalls", "integer", "its CCS stalls", aliases=("plugs.ccs1", "plugs.ccs2")),
+        Column("country", "text", "on a US map: blank, US or USA", aliases=("address.country",)),
     ),
     (("Barstow", 34.849, -117.085, "nacs ccs", 2019),),
 )  # fmt: skip
+
+# The kinds of site that count only if asked for.
+Extra = Literal["private", "planned", "unavailable"]
+
+_STATUSES = {
+    "open": ("", "e", "open", "expanding", "available", "operational", "active", "existing"),
+    "planned": ("p", "planned", "plan", "permit", "construction", "underconstruction"),
+    "unavailable": ("t", "closedtemp", "temporarilyunavailable"),
+}
+_ELECTRIC = ("", "elec", "electric", "electricity", "ev")
+_UNITED_STATES = ("", "us", "usa", "unitedstates", "unitedstatesofamerica")
+_FASTEST_AC_KW = 22
 
 
 def _no_sites() -> pd.DataFrame:
@@ -77,39 +106,92 @@ class Stations:
         return Stations(self.sites[~unwanted], self.skipped | {reason: count})
 
 
-def read_stations(path: str | Path) -> Stations:
-    """Read the sites in `path`. Every row is either used or counted under a reason."""
+def read_stations(
+    path: str | Path,
+    *,
+    include: Collection[Extra] = (),
+    assumed: Sequence[Standard] = STANDARDS,
+    us_only: bool = True,
+) -> Stations:
+    """Read the sites in `path`. Every row is either used or counted under a reason.
+
+    The sites of a file that names no plugs serve the `assumed` standards. `us_only` goes by the
+    file's own word, as a site across a border river may lie nearer than a map can tell.
+    """
     table = read_table(path, STATIONS)
-    rows, plugs = table.rows, _plugs(table)
-    stations = Stations(rows[["name", "longitude", "latitude", "opened"]].join(plugs))
+    rows, plugs = table.rows, _plugs(table, assumed)
+    east, north = rows["longitude"], rows["latitude"]
+    statuses = [word for kind in ("open", *include) for word in _STATUSES.get(kind, ())]
+    public = rows["access"].str.contains(r"^$|^public|\(public|^yes$|^open$", case=False)
     reasons = {
-        "another fuel": ~rows["fuel"].str.lower().isin(["", "elec"]),
-        "not DC fast": ~(rows["fast_ports"] > 0) & ("fast_ports" in table.found),
-        "not open": ~rows["status"].str.lower().isin(["", "e", "open"]),
-        "not public": ~rows["access"].str.lower().isin(["", "public"]),
+        "another fuel": ~_among(rows["fuel"], _ELECTRIC),
+        "not DC fast": (~(rows["fast_ports"] > 0) & ("fast_ports" in table.found))
+        | rows["power_kw"].between(0, _FASTEST_AC_KW, "right"),
+        "not open": ~_among(rows["status"], statuses) | _closed_by_access(rows["access"], include),
+        "not public": ~public & ("private" not in include),
         "no fast-charging plug": ~plugs.any(axis=1),
-        "outside the map": ~rows["country"].str.lower().isin(["", "us", "usa"]),
+        "outside the map": ~_among(rows["country"], _UNITED_STATES) & us_only,
+        "no coordinates": east.isna() | north.isna() | ((east == 0) & (north == 0)),
     }
-    for reason, applies in reasons.items():
-        stations = stations.without(applies[stations.sites.index].to_numpy(), reason)
-    if undated := int(stations.sites["opened"].isna().sum()):
-        warnings.warn(
-            f"{path}: {undated:,} open sites have no opening date, and count as already there.",
-            InputWarning,
-            stacklevel=2,
+    wanted = sift(table.path, len(rows), reasons)[0]
+    _check_coordinates(replace(table, rows=rows[wanted]))
+    used, tally = sift(
+        table.path, len(rows), reasons | {"impossible coordinates": impossible(east, north)}
+    )
+    expected = rows["expected"].where(_among(rows["status"], _STATUSES["planned"]), "")
+    rows = rows.assign(opened=read_years(expected).fillna(rows["opened"]))
+    sites = rows[["name", "longitude", "latitude", "opened"]].join(plugs)[used]
+    if sites.empty:
+        why = listed_counts(tally.skipped) or "it has no rows"
+        _warn(f"{path} has no open, public DC fast site ({why}), so it covers nothing.")
+    if undated := int(sites["opened"].isna().sum()):
+        verbs = ("has", "counts") if undated == 1 else ("have", "count")
+        _warn(
+            f"{path}: {counted(undated, 'open site')} {verbs[0]} no opening date, and {verbs[1]} "
+            "as already there."
         )
-    return stations
+    return Stations(sites, tally.skipped)
 
 
-def _plugs(table: Table) -> pd.DataFrame:
+def _among(texts: pd.Series, words: Collection[str]) -> pd.Series:
+    return texts.isin([text for text in texts.unique() if plain(text) in words])
+
+
+def _closed_by_access(access: pd.Series, include: Collection[Extra]) -> pd.Series:
+    """AFDC also states the status in its access groups, like `PLANNED - not yet accessible`."""
+    closed = pd.Series(False, access.index)
+    for kind, start in (("planned", "PLANNED"), ("unavailable", "TEMPORARILY")):
+        closed |= access.str.upper().str.startswith(start) & (kind not in include)
+    return closed
+
+
+def _check_coordinates(table: Table) -> None:
+    """A few bad rows in a download are left out by name; a bad column is an error."""
+    problems = coordinate_problems(table, "longitude", "latitude")
+    wrong = impossible(table.rows["longitude"], table.rows["latitude"])
+    if wrong.sum() > 0.05 * len(wrong):
+        more = f" {counted(wrong.sum(), 'row')} in all." if wrong.sum() > 1 else ""
+        raise InputError(problems[0] + more)
+    if problems:
+        _warn(f"{problems[0]} Left out for such faults: {counted(wrong.sum(), 'row')}.")
+
+
+def _plugs(table: Table, assumed: Sequence[Standard]) -> pd.DataFrame:
     listed = table.rows["standard"]
-    if "standard" not in table.found:
-        if "stall_count" not in table.found:
-            raise InputError(
-                f"{table.path}: no 'standard' column. Add one that holds nacs, ccs or chademo."
-            )
-        listed = listed.replace("", "nacs")
+    if "stall_count" in table.found and ("standard" not in table.found or (listed == "").all()):
+        listed = (listed + "nacs").mask(table.rows["ccs_stalls"] > 0, "nacs ccs")
+    elif "standard" not in table.found:
+        listed = listed + " ".join(assumed)
+        _warn(
+            f"{table.path} has no 'standard' column, so its sites are taken to serve "
+            f"{', '.join(LABELS[s] for s in assumed)}. To change that, add the column or set "
+            "stations.standards."
+        )
     named = {text: standards_in(text) for text in listed.unique()}
     return pd.DataFrame(
         {s: listed.isin([text for text in named if s in named[text]]) for s in STANDARDS}
     )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import Transformer
 
 from chargeplan.arrays import Floats, Ints
 from chargeplan.geo.geography import Geography
@@ -32,7 +33,8 @@ class LocationMap:
     """Each of `frames`, such as a year, gives every location a place in `legend`, or -1 for none.
 
     `details` holds each location's lines of hover text. `points` has `x`, `y`, a `key`, a `label`,
-    and the `first_frame` and `last_frame` that show it. The view opens on the `focus` states.
+    and the `first_frame` and `last_frame` that show it. The view opens on the `focus` states,
+    and all that is drawn is turned so that north is up there.
     """
 
     geography: Geography
@@ -43,11 +45,32 @@ class LocationMap:
     focus: Sequence[str] = ()
 
     @cached_property
-    def view(self) -> Floats:
-        """The opening view's west, south, east and north edges."""
+    def dots(self) -> pd.DataFrame:
+        """`points` where they are drawn."""
+        xy = self.points[["x", "y"]].to_numpy(float) @ self._turn
+        return self.points.assign(x=xy[:, 0], y=xy[:, 1])
+
+    @cached_property
+    def _in_focus(self) -> np.ndarray:
         counties = self.geography.counties
         chosen = counties[counties["state"].str.casefold().isin([s.casefold() for s in self.focus])]
-        bounds = (chosen if len(chosen) else counties).total_bounds
+        return (chosen if len(chosen) else counties).geometry.to_numpy()
+
+    @cached_property
+    def _turn(self) -> Floats:
+        """The rotation that puts north at the top, in the middle of the view."""
+        middle = shapely.total_bounds(self._in_focus).reshape(2, 2).mean(axis=0)
+        degrees = Transformer.from_crs(self.geography.crs, 4326, always_xy=True)
+        longitude, latitude = degrees.transform(*middle)
+        north = degrees.transform(longitude, latitude + 0.01, direction="INVERSE") - middle
+        sine, cosine = north / np.hypot(*north)
+        return np.array([[cosine, sine], [-sine, cosine]])
+
+    @cached_property
+    def view(self) -> Floats:
+        """The opening view's west, south, east and north edges."""
+        xy = shapely.get_coordinates(self._in_focus) @ self._turn
+        bounds = np.r_[xy.min(axis=0), xy.max(axis=0)]
         return bounds + 0.02 * (bounds[2:] - bounds[:2]).max() * np.array([-1, -1, 1, 1])
 
     @property
@@ -75,7 +98,8 @@ class LocationMap:
 
     def _generalised(self, shapes: np.ndarray) -> np.ndarray:
         plain = shapely.simplify(shapes, self.resolution, preserve_topology=False)
-        return np.where(shapely.is_empty(plain), shapes, plain)
+        plain = np.where(shapely.is_empty(plain), shapes, plain)
+        return shapely.transform(plain, lambda xy: xy @ self._turn)
 
 
 def _merged(shapes: np.ndarray) -> shapely.Geometry:

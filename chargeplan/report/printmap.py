@@ -15,6 +15,7 @@ from shapely import orient_polygons
 from chargeplan.geo.roads import METRES_PER_MILE
 from chargeplan.report import colours
 from chargeplan.report.location_map import LocationMap, strokes
+from chargeplan.tables.wording import MILES_IN
 
 _INCHES, _DPI = (11, 7.8), 200
 
@@ -27,9 +28,7 @@ def write_map(
     axes = figure.add_axes((0.02, 0.125, 0.96, 0.765))
     frame %= len(chart.frames)
     keys = list(chart.frames.values())[frame]
-    points = chart.points[
-        chart.points["first_frame"].le(frame) & chart.points["last_frame"].ge(frame)
-    ]
+    points = chart.dots[chart.dots["first_frame"].le(frame) & chart.dots["last_frame"].ge(frame)]
     palette = np.array([*(key.colour for key in chart.legend), colours.LAND])
 
     _draw_locations(axes, chart, keys, palette)
@@ -90,11 +89,11 @@ def _draw_locations(axes: Axes, chart: LocationMap, keys: np.ndarray, palette: n
 
 def _draw_scale(axes: Axes, chart: LocationMap) -> None:
     west, south, east, north = chart.view
-    target = max(east - west, north - south) / METRES_PER_MILE / 6
+    unit = MILES_IN[chart.geography.units]
+    target = max(east - west, north - south) / METRES_PER_MILE / unit / 6
     power = 10 ** np.floor(np.log10(target))
-    miles = power * max(step for step in (1, 2, 5) if step * power <= target)
+    miles = unit * power * max(step for step in (1, 2, 5) if step * power <= target)
     x, y = west + 0.03 * (east - west), south + 0.04 * (north - south)
     axes.plot([x, x + miles * METRES_PER_MILE], [y, y], color=colours.MUTED, linewidth=1.2)
-    axes.annotate(
-        f"{miles:,g} miles", (x, y), (0, 4), textcoords="offset points", size=8, color=colours.MUTED
-    )
+    label = chart.geography.distance(miles)
+    axes.annotate(label, (x, y), (0, 4), textcoords="offset points", size=8, color=colours.MUTED)

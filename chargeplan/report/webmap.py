@@ -20,7 +20,7 @@ def web_map(chart: LocationMap) -> dict[str, Any]:
         return "".join(pieces).replace(" -", "-")
 
     west, south, east, north = chart.view * np.tile(scale, 2)
-    points = chart.points.assign(x=chart.points["x"] * scale[0], y=chart.points["y"] * scale[1])
+    points = chart.dots.assign(x=chart.dots["x"] * scale[0], y=chart.dots["y"] * scale[1])
     columns = ["x", "y", "key", "first_frame", "last_frame"]
     return {
         "view": [west, north, east - west, south - north],

@@ -1,6 +1,6 @@
 """Read scenario files and the built-in examples."""
 
-import codecs
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,8 +12,14 @@ from chargeplan.errors import InputError, did_you_mean
 from chargeplan.scenarios.rules import check_limits
 from chargeplan.scenarios.scenario import Scenario, with_changes
 from chargeplan.scenarios.settings.messages import Key, describe_errors
+from chargeplan.tables.encoding import as_utf8
+from chargeplan.tables.limits import MOST_SCENARIO_BYTES, check_nesting
 
 _EXAMPLES = Path(__file__).with_name("examples")
+# A path as Windows shows it, in which TOML would take "data\trips.csv" to hold a tab: a file with
+# an extension, or a dataset's folder. One with doubled backslashes or Unicode escapes is left.
+_PATH_TEXT = r"""(?:[^"\\\n]|\\(?![\\"]|u[0-9a-fA-F]{4}))*"""
+_WINDOWS_PATH = re.compile(rf'''"{_PATH_TEXT}\.[A-Za-z]\w{{1,6}}"|dataset *= *"{_PATH_TEXT}"''')
 
 
 def example_names() -> list[str]:
@@ -56,16 +62,33 @@ def load_scenario(
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        data = path.read_bytes()
-        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            return tomllib.loads(data.decode("utf-16"))
-        return tomllib.loads(data.decode("utf-8-sig"))
+        if path.stat().st_size > MOST_SCENARIO_BYTES:
+            raise InputError(
+                f"{path}: larger than a scenario's limit of {MOST_SCENARIO_BYTES / 1e6:g} MB. "
+                "If it is a table of stations, give it with --stations."
+            )
+        text = as_utf8(path.read_bytes(), path).decode()
+        settings = tomllib.loads(_WINDOWS_PATH.sub(lambda m: m[0].replace("\\", "/"), text))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: not UTF-8 text. Save it as UTF-8.") from None
+    except RecursionError:
+        raise InputError(f"{path}: its lists are nested too deeply. Flatten them.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}. Correct that line.") from None
+        remedy = (
+            'Use straight quotes (").' if re.search("= *[“”‘’]", text) else "Correct that line."
+        )
+        raise InputError(f"{path}: not valid TOML: {error}. {remedy}") from None
+    check_nesting(path, _depth(settings))
+    return settings
+
+
+def _depth(settings: dict[str, Any]) -> int:
+    depth = 0
+    level: list[Any] = [settings]
+    while level:
+        parts = (p for part in level for p in (part.values() if isinstance(part, dict) else part))
+        depth, level = depth + 1, [part for part in parts if isinstance(part, dict | list)]
+    return depth
 
 
 def _problems_in_the_rest(

@@ -1,29 +1,41 @@
 """A scenario's map and stations: what is covered already, and what the rest would cost."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from chargeplan.arrays import Flags, Floats
+from chargeplan.errors import InputError
+from chargeplan.geo.access import remeasured
+from chargeplan.geo.county_table import update_counties
 from chargeplan.geo.dataset import load_geography, reroute
 from chargeplan.geo.geography import Geography
-from chargeplan.geo.trips import Gravity
+from chargeplan.geo.trip_table import read_trips
+from chargeplan.geo.trips import Gravity, TripModel
 from chargeplan.network.costs import CostDrivers, cost_drivers, lifetime_rent
 from chargeplan.network.coverage import Coverage, place_stations
+from chargeplan.network.overrides import CostOverrides, read_cost_overrides
 from chargeplan.network.standards import STANDARDS
 from chargeplan.network.stations import Stations, read_stations
+from chargeplan.network.strays import check_strays
 from chargeplan.progress import announce
 from chargeplan.scenarios.scenario import Scenario
+from chargeplan.tables.tally import Tally
 
 
 @dataclass(frozen=True)
 class Ground:
-    """`history` holds every station in the scenario's file."""
+    """`history` holds every station in the scenario's file.
+
+    `tallies` accounts for the rows of its county, trip and cost tables, by their settings' keys.
+    """
 
     scenario: Scenario
     geography: Geography
     history: Coverage
+    overrides: CostOverrides | None = None
+    tallies: dict[str, Tally] = field(default_factory=dict)
 
     @property
     def standard(self) -> int:
@@ -57,7 +69,8 @@ class Ground:
         costs, discount_factor = self.scenario.costs, self.scenario.operator.discount_factor
         rent = lifetime_rent(costs.rent_per_square_foot, costs.ports_per_station, discount_factor)
         gap = self.coverage.rule.max_gap_miles
-        return [cost_drivers(self.geography, closing, gap, rent) for closing in self.closing]
+        modelled = [cost_drivers(self.geography, closing, gap, rent) for closing in self.closing]
+        return modelled if self.overrides is None else [*map(self.overrides.applied, modelled)]
 
     @cached_property
     def cost(self) -> Floats:
@@ -66,17 +79,61 @@ class Ground:
 
 
 def load_ground(scenario: Scenario) -> Ground:
-    """Read the scenario's map and stations."""
+    """Read the scenario's map, stations and costs."""
     announce("Reading the map and the stations")
-    geography, file = _geography(scenario), scenario.stations.file
-    stations = Stations() if file is None else read_stations(file)
-    return Ground(scenario, geography, place_stations(geography, stations, scenario.stations.rule))
+    geography, tallies = _geography(scenario)
+    overrides = None
+    if scenario.costs.overrides is not None:
+        overrides = read_cost_overrides(scenario.costs.overrides, geography)
+        tallies["costs.overrides"] = overrides.tally
+    return Ground(scenario, geography, _coverage(scenario, geography), overrides, tallies)
 
 
-def _geography(scenario: Scenario) -> Geography:
-    geography = load_geography(scenario.geography.dataset)
-    miles = scenario.geography.segment_miles or geography.segment_miles
-    gravity = scenario.trips.model_dump(exclude_none=True)
-    if miles == geography.segment_miles and not gravity:
-        return geography
-    return reroute(geography, miles, Gravity(**gravity))
+def _coverage(scenario: Scenario, geography: Geography) -> Coverage:
+    settings = scenario.stations
+    if settings.file is None:
+        return place_stations(geography, Stations(), settings.rule)
+    stations = read_stations(
+        settings.file,
+        include=settings.include,
+        assumed=settings.standards or (scenario.operator.standard,),
+        us_only=geography.in_united_states,
+    )
+    coverage = place_stations(geography, stations, settings.rule)
+    placed = coverage.stations.sites.index
+    check_strays(settings.file, geography, stations.sites.drop(placed), len(placed))
+    return coverage
+
+
+def _geography(scenario: Scenario) -> tuple[Geography, dict[str, Tally]]:
+    settings, trips, tallies = scenario.geography, scenario.trips, {}
+    geography = stored = load_geography(settings.dataset)
+    if settings.units not in (None, geography.units):
+        geography = replace(geography, units=settings.units or geography.units)
+    for index, path in enumerate(settings.counties):
+        counties, tallies[f"geography.counties.{index}"] = update_counties(geography.counties, path)
+        old, new = (frame[["x", "y"]].to_numpy() for frame in (geography.counties, counties))
+        links = remeasured(geography.links, geography.roads, old, new)
+        geography = replace(geography, counties=counties, links=links)
+
+    gravity = trips.gravity(stored.trips if isinstance(stored.trips, Gravity) else Gravity())
+    model: TripModel = gravity
+    if trips.file is not None:
+        model, tallies["trips.file"] = read_trips(
+            trips.file,
+            geography,
+            gravity,
+            fill=trips.other_pairs == "modelled",
+            zone_reach_miles=trips.in_miles("zone_reach"),
+        )
+    miles = settings.in_miles("segment") or stored.segment_miles
+    pull = [g.counties[["x", "y", "households"]].to_numpy() for g in (geography, stored)]
+    if miles == stored.segment_miles and model == stored.trips and np.array_equal(*pull):
+        return geography, tallies
+    geography = reroute(geography, miles, model)
+    if not geography.traffic.county_trips.any():
+        raise InputError(
+            f"trips: no trip of {geography.distance(gravity.shortest_miles)} or more can be "
+            "routed on this map. Lower trips.shortest_miles."
+        )
+    return geography, tallies

@@ -1,16 +1,24 @@
 """A scenario's record of vehicle sales, from which its markets are calibrated."""
 
+import warnings
+
+import pandas as pd
+
 from chargeplan.demand.households import income_groups
+from chargeplan.demand.observed import match_sales
 from chargeplan.demand.projection import MarketHistory
-from chargeplan.demand.subsidies import US_SUBSIDIES, read_subsidies
+from chargeplan.demand.sales import Sales, read_sales
+from chargeplan.demand.subsidies import US_SUBSIDIES, match_subsidies, read_subsidies
 from chargeplan.demand.vehicles import US_VEHICLES, read_vehicles
-from chargeplan.errors import InputError
+from chargeplan.errors import InputError, InputWarning
+from chargeplan.geo.dataset import load_geography
 from chargeplan.network.access import network_access
 from chargeplan.scenarios.ground import Ground
+from chargeplan.tables.wording import first_few, percent
 
 
 def load_history(ground: Ground) -> MarketHistory:
-    """Read the scenario's vehicles and subsidies, and set up its households."""
+    """Read the scenario's vehicles, sales and subsidies, and set up its households."""
     scenario, geography = ground.scenario, ground.geography
     households = income_groups(
         geography.counties["households"].to_numpy(float),
@@ -25,13 +33,67 @@ def load_history(ground: Ground) -> MarketHistory:
             f"demand.price_intercept: some households' price coefficient is {weakest:.3g}, so "
             f"makers would raise prices without end. It must be below {limit} at every income."
         )
-    return MarketHistory(
-        vehicles=read_vehicles(scenario.market.vehicles or US_VEHICLES),
-        subsidies=read_subsidies(scenario.market.subsidies or US_SUBSIDIES),
+    vehicles = _vehicles(ground)
+    history = MarketHistory(
+        vehicles=vehicles,
+        subsidies=_subsidies(ground, vehicles),
         states=geography.states,
         households=households,
         preferences=preferences,
         access_in=lambda year: network_access(
             geography.traffic.routes, ground.history.covered(year)
         ),
+        sales=_sales(ground, vehicles),
     )
+    _warn_of_idle_sales(history, ground)
+    return history
+
+
+def _vehicles(ground: Ground) -> pd.DataFrame:
+    scenario = ground.scenario
+    vehicles = read_vehicles(scenario.market.vehicles or US_VEHICLES)
+    if scenario.market.vehicles or not scenario.geography.dataset:
+        return vehicles
+    own, nation = (g.counties["households"].sum() for g in (ground.geography, load_geography()))
+    if ground.geography.in_united_states and own > 0.9 * nation:
+        return vehicles
+    _warn(
+        "No market.vehicles table was given, so the built-in US market is scaled to this map's "
+        f"households ({percent(own / nation, 1)} of the US's)."
+    )
+    return vehicles.assign(sales=vehicles["sales"] * own / nation)
+
+
+def _subsidies(ground: Ground, vehicles: pd.DataFrame) -> pd.DataFrame:
+    if (path := ground.scenario.market.subsidies) is not None:
+        return match_subsidies(path, vehicles, ground.geography.states)
+    built_in = read_subsidies(US_SUBSIDIES)
+    return built_in if ground.geography.in_united_states else built_in.iloc[:0]
+
+
+def _sales(ground: Ground, vehicles: pd.DataFrame) -> pd.DataFrame | None:
+    scenario, counties, sources = ground.scenario, ground.geography.counties, []
+    if (path := scenario.market.sales) is not None:
+        sources.append(read_sales(path, state=scenario.market.sales_state or "", counties=counties))
+    if "sales" in counties:
+        rows = counties.loc[counties["sales"].notna(), ["location_id", "state", "sales"]]
+        rows = rows.assign(year=vehicles["year"].max(), vehicle="", firm="", fuel="")
+        files = scenario.geography.counties or (scenario.geography.dataset or US_VEHICLES,)
+        sources.append(Sales(files[-1], rows, {}))
+    matched = [match_sales(sales, vehicles, counties)[0] for sales in sources]
+    return pd.concat(matched, ignore_index=True) if matched else None
+
+
+def _warn_of_idle_sales(history: MarketHistory, ground: Ground) -> None:
+    if history.sales is None:
+        return
+    bases = sorted({history.base_year(year) for year in ground.scenario.years})
+    if not history.sales["year"].isin(bases).any():
+        _warn(
+            f"The sales given do not affect the planned years, which rest on the market of "
+            f"{first_few(bases)}. Give sales for then, or a vehicles table that ends with yours."
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)

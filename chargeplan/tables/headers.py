@@ -11,8 +11,7 @@ from chargeplan.errors import InputError, InputWarning, did_you_mean
 from chargeplan.tables.limits import check_columns
 from chargeplan.tables.schema import Column, Schema
 from chargeplan.tables.sheets import Sheet
-
-KILOMETRES_PER_MILE = 1.609344
+from chargeplan.tables.wording import MILES_IN
 
 _BRACKETED = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\W*$")
 _YEAR = re.compile(r"(?:[a-z]+[ _-]*)?((?:19|20|21)\d\d)(?:\.0)?\W*(?:sales|units|ytd)?\W*", re.I)
@@ -47,7 +46,7 @@ class Header:
         """What the title says to multiply by, as `Cost ($ millions)` and `range_km` do."""
         title = self.titles[self.positions[column.name][0]][0].lower()
         if column.unit == "miles" and re.search(r"km\b|kilomet", title):
-            return 1 / KILOMETRES_PER_MILE
+            return MILES_IN["km"]
         note = match[0] if (match := _BRACKETED.search(title)) else ""
         return next((size for words, size in _MULTIPLES.items() if re.search(words, note)), 1.0)
 

@@ -9,6 +9,7 @@ MOST_BYTES = 3_000_000_000
 MOST_ROWS = 10_000_000
 MOST_COLUMNS = 20_000
 MOST_NESTING = 50
+MOST_SCENARIO_BYTES = 5_000_000
 
 
 def check_bytes(path: Path, size: int) -> None:

@@ -1,7 +1,11 @@
 """Numbers as people read them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal
+
+Units = Literal["miles", "km"]
+MILES_IN: dict[Units, float] = {"miles": 1.0, "km": 1 / 1.609344}
 
 
 def dollars(amount: float) -> str:
@@ -31,3 +35,22 @@ def counted(number: int, one: str, many: str = "") -> str:
 def year_span(years: Sequence[int]) -> str:
     """One year, or the first and the last."""
     return f"{years[0]}–{years[-1]}" if len(years) > 1 else str(years[0])
+
+
+def distance(miles: float, units: Units = "miles") -> str:
+    """A distance in `units`: whole from 10 up, like "161 km", and else like "2.5 miles"."""
+    size = miles / MILES_IN[units]
+    figure = f"{size:,.0f}" if size >= 10 else f"{size:.2g}"
+    return "1 mile" if (figure, units) == ("1", "miles") else f"{figure} {units}"
+
+
+def listed_counts(counts: Mapping[str, int]) -> str:
+    """Counts by reason, like "3 not open; 1 not public"."""
+    return "; ".join(f"{count:,} {reason}" for reason, count in counts.items())
+
+
+def first_few(names: Iterable[object], most: int = 5) -> str:
+    """The first names, and how many more there are."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

@@ -18,6 +18,9 @@ class CostSettings(Section):
     per_household: float | None = setting(None, "Each household in it.", example=9.9, ge=0)
     per_station: float | None = setting(None, "Each station on a segment.", example=1_230_000, ge=0)
     per_trip: float | None = setting(None, "Each yearly trip over it.", example=0.55, ge=0)
+    overrides: InputPath | None = setting(
+        None, "A table of what particular counties and segments cost.", example="costs.csv"
+    )
     rent_per_square_foot: float = setting(
         15.0, "Yearly rent where the rent index is 1. An assumption.", ge=0
     )

@@ -2,9 +2,20 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
+
+from chargeplan.errors import did_you_mean
+from chargeplan.tables.wording import MILES_IN
 
 _LONGEST_HORIZON = 40
 
@@ -13,6 +24,23 @@ class Section(BaseModel):
     """Settings are frozen, and an unknown key is an error."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class MeasuredSection(Section):
+    """A section in which each `X_miles` has an `X_km` that may be given in its place."""
+
+    @model_validator(mode="after")
+    def _one_unit_each(self) -> Self:
+        for key, field in type(self).model_fields.items():
+            other = key.removesuffix("_miles") + "_km"
+            if getattr(self, other, None) is not None and getattr(self, key) != field.default:
+                raise ValueError(f"give {key} or {other}, not both")
+        return self
+
+    def in_miles(self, name: str) -> Any:
+        """The distance `name` in miles, in whichever unit it was given; None if it is not set."""
+        km = getattr(self, f"{name}_km")
+        return getattr(self, f"{name}_miles") if km is None else km * MILES_IN["km"]
 
 
 def setting(default: Any, description: str, *, example: Any = None, **limits: Any) -> Any:
@@ -24,9 +52,19 @@ def setting(default: Any, description: str, *, example: Any = None, **limits: An
 def _existing_path(path: Path, info: ValidationInfo) -> Path:
     folder = (info.context or {}).get("folder", Path())
     for spelling in (path, Path(str(path).replace("\\", "/"))):
-        if (found := folder / spelling.expanduser()).exists():
-            return found.resolve()
-    raise ValueError(f"there is no such file in {folder.resolve()}. Check the path")
+        try:
+            if (found := folder / spelling.expanduser()).exists():
+                return found.resolve()
+        except (OSError, RuntimeError) as error:
+            raise ValueError(f"it cannot be opened ({error}). Check the path") from None
+    beside = [file.name for file in found.parent.glob("*")]
+    hint = did_you_mean(found.name, beside)
+    remedy = hint if hint.startswith("Did") else "Check the path"
+    raise ValueError(f"there is no such file in {found.parent.absolute()}. {remedy}")
+
+
+def _one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, str | Path) else value
 
 
 def _span_of_years(value: Any) -> Any:
@@ -53,6 +91,7 @@ def _listed(value: Any) -> Any:
 
 # A path is relative to the scenario file that names it.
 InputPath = Annotated[Path, AfterValidator(_existing_path)]
+InputPaths = Annotated[tuple[InputPath, ...], BeforeValidator(_one_or_more)]
 Years = Annotated[tuple[int, ...], BeforeValidator(_span_of_years), AfterValidator(_consecutive)]
 # A list, or one text with commas.
 Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]

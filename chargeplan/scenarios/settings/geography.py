@@ -1,15 +1,31 @@
 """Settings for the map, the trips on it and the stations that exist."""
 
+from dataclasses import replace
+from typing import Literal
+
+from chargeplan.geo.trip_table import ZONE_REACH_MILES
 from chargeplan.geo.trips import Gravity
 from chargeplan.network.coverage import CoverageRule
-from chargeplan.scenarios.settings.fields import InputPath, Section, setting
+from chargeplan.network.standards import Standard
+from chargeplan.network.stations import Extra
+from chargeplan.scenarios.settings.fields import InputPath, InputPaths, MeasuredSection, setting
+from chargeplan.tables.wording import Units
 
 
-class GeographySettings(Section):
+class GeographySettings(MeasuredSection):
     """The counties and roads."""
 
     dataset: InputPath | None = setting(
         None, "A dataset folder. Default: the contiguous United States.", example="my-dataset"
+    )
+    counties: InputPaths = setting(
+        (),
+        "A table of households, incomes, rents, sales or centres that replace the dataset's, or "
+        "a list of such tables. New households or centres route the trips again, once.",
+        example="counties.csv",
+    )
+    units: Units | None = setting(
+        None, "The unit of distances in reports. Default: the dataset's own.", example="km"
     )
     segment_miles: float | None = setting(
         None,
@@ -18,11 +34,25 @@ class GeographySettings(Section):
         example=150,
         ge=5,
     )
+    segment_km: float | None = setting(None, "In place of segment_miles.", example=250, ge=8)
 
 
-class TripSettings(Section):
+class TripSettings(MeasuredSection):
     """Long-distance trips. With none of these set, the dataset's own routing is used."""
 
+    file: InputPath | None = setting(
+        None, "An origin-destination table. Default: a gravity model.", example="trips.csv"
+    )
+    other_pairs: Literal["modelled", "none"] = setting(
+        "modelled", "The trips from or to counties that the table never mentions."
+    )
+    zone_reach_miles: float = setting(
+        ZONE_REACH_MILES,
+        "A county that holds no zone's point shares the trips of the nearest zone in its state, "
+        "within this distance.",
+        ge=0,
+    )
+    zone_reach_km: float | None = setting(None, "In place of zone_reach_miles.", example=80, ge=0)
     trips_per_household: float | None = setting(
         None, "One-way long-distance trips a year.", example=Gravity.trips_per_household, gt=0
     )
@@ -32,13 +62,33 @@ class TripSettings(Section):
     shortest_miles: float | None = setting(
         None, "Shorter trips are left out.", example=Gravity.shortest_miles, gt=0
     )
+    shortest_km: float | None = setting(None, "In place of shortest_miles.", example=150, gt=0)
+
+    def gravity(self, base: Gravity) -> Gravity:
+        """`base` with this section's numbers in it."""
+        given = self.model_dump(
+            include={"trips_per_household", "distance_decay"}, exclude_none=True
+        )
+        shortest = self.in_miles("shortest") or base.shortest_miles
+        return replace(base, shortest_miles=shortest, **given)
 
 
-class StationSettings(Section):
+class StationSettings(MeasuredSection):
     """The stations that exist, and what they cover."""
 
     file: InputPath | None = setting(
         None, "A table of stations. Default: an empty network.", example="stations.csv"
+    )
+    include: tuple[Extra, ...] = setting(
+        (),
+        "Kinds of site that count besides the open, public ones. A planned site counts from its "
+        "expected date.",
+        example=["planned"],
+    )
+    standards: tuple[Standard, ...] = setting(
+        (),
+        "What the sites serve, if the file names no plugs. Default: the standard being built.",
+        example=["ccs"],
     )
     existing_until: int | None = setting(
         None,
@@ -52,11 +102,13 @@ class StationSettings(Section):
         gt=0,
         le=50,
     )
+    highway_km: float | None = setting(None, "In place of highway_miles.", example=5, gt=0, le=80)
     max_gap_miles: float = setting(
         CoverageRule.max_gap_miles,
         "A segment is covered with stations at most this far apart.",
         ge=5,
     )
+    max_gap_km: float | None = setting(None, "In place of max_gap_miles.", example=60, ge=8)
     highway_stations_cover_counties: bool = setting(
         False, "Whether a station that serves a segment also covers its county."
     )
@@ -65,5 +117,5 @@ class StationSettings(Section):
     def rule(self) -> CoverageRule:
         """The rule that these settings state."""
         return CoverageRule(
-            self.highway_miles, self.max_gap_miles, self.highway_stations_cover_counties
+            self.in_miles("highway"), self.in_miles("max_gap"), self.highway_stations_cover_counties
         )

@@ -11,6 +11,14 @@ class MarketSettings(Section):
     vehicles: InputPath | None = setting(
         None, "A table of vehicles. Default: the built-in US market.", example="vehicles.csv"
     )
+    sales: InputPath | None = setting(
+        None,
+        "A table of sales by model, state or county, which replace those that it covers.",
+        example="sales.csv",
+    )
+    sales_state: str | None = setting(
+        None, "The state of the sales that name none. Default: they are national.", example="CA"
+    )
     subsidies: InputPath | None = setting(
         None,
         "A table of purchase subsidies. Default: the built-in US one.",

@@ -75,4 +75,4 @@ def _message(root: type[BaseModel], section: type[BaseModel], key: Key, found: l
     shown = (
         detail["input"] if isinstance(detail["input"], int | float | list) else str(detail["input"])
     )
-    return f"{name}: {shown!r} will not do: {cause}."
+    return f"{name}: {shown!r} will not do: {cause}{'' if cause.endswith('?') else '.'}"
