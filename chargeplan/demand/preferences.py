@@ -1,7 +1,7 @@
 """How households weigh price and fast charging (Zhao 2022, equations 1 to 3)."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,15 @@ from chargeplan.arrays import Floats
 from chargeplan.network.access import Access
 
 PriceForm = Literal["log", "linear", "over_income"]
+
+
+class Taste(NamedTuple):
+    """Utility gains `coefficient` times a vehicle's `term` times a household's `demographic`, or
+    times a standard-normal draw if there is none."""
+
+    term: str
+    coefficient: float
+    demographic: str = ""
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,7 @@ class Preferences:
     local_coverage: float
     travel_score: float
     price_form: PriceForm = "log"
+    tastes: tuple[Taste, ...] = ()
 
     def price_sensitivity(self, income: Floats) -> Floats:
         """α at each income. It is negative."""

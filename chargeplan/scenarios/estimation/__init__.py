@@ -1,0 +1,1 @@
+"""From a scenario's tables to the model that `chargeplan.demand.estimation` fits."""
