@@ -18,7 +18,9 @@ from chargeplan.progress import announce
 _FIRST_ORDER = 1e-6
 _SAME_OPTIMUM = 1e-5
 _START_SPREAD = 0.3
-_MOST_STEPS = 200
+# Gauss-Newton crawls where the moments are far from zero, so BFGS takes over after this many.
+_GAUSS_NEWTON_STEPS = 25
+_MOST_STEPS = 500
 
 
 class Checks(NamedTuple):
@@ -143,8 +145,8 @@ def _descend(criterion: Criterion, start: Floats, scale: Floats, label: str) -> 
         residual,
         np.zeros(len(start)),
         lambda step: criterion.at(start + scale * step).jacobian * scale,
-        ftol=1e-5,
-        max_nfev=_MOST_STEPS,
+        ftol=1e-3,
+        max_nfev=_GAUSS_NEWTON_STEPS,
     )
     near = start + scale * rough.x
     # In these coordinates the Gauss-Newton Hessian is the identity, which is BFGS's first guess.

@@ -1,5 +1,6 @@
 """Match counties' sales to the panel's markets, for the micro-moment."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -7,24 +8,11 @@ import pandas as pd
 
 from chargeplan.demand.estimation.blocks import Block
 from chargeplan.demand.estimation.micro import Cells, CountySales
-from chargeplan.errors import InputError, raise_problems
+from chargeplan.demand.sales import read_sales
+from chargeplan.errors import InputError, InputWarning
 from chargeplan.scenarios.estimation.population import Population
 from chargeplan.scenarios.ground import Ground
-from chargeplan.tables.read import read_table
-from chargeplan.tables.schema import Column, Schema
-
-COUNTY_SALES = Schema(
-    "county_sales",
-    "Sales by county, model and year. Within a state, a combination of listed counties, models "
-    "and years that has no row sold nothing.",
-    (
-        Column("location_id", "text", "the county's code", "", ("fips", "county_fips"), True),
-        Column("year", "year", "the year of sale", required=True),
-        Column("product", "text", "as in the sales", "", ("vehicle", "model"), required=True),
-        Column("sales", "number", "units sold", required=True, minimum=0),
-    ),
-    (("06037", 2020, "Tesla Model 3", 17000),),
-)
+from chargeplan.tables.headers import plain
 
 
 def county_sales(
@@ -34,7 +22,10 @@ def county_sales(
     populations: Mapping[str, Population],
     blocks: Sequence[Block],
 ) -> CountySales:
-    """The scenario's county sales, beside the places in `blocks` that predict them."""
+    """The scenario's county sales, beside the places in `blocks` that predict them.
+
+    Within a state, a combination of listed counties, models and years that has no row sold nothing.
+    """
     offers = rows[["state", "year", "product"]].reset_index(drop=True)
     offers = offers.assign(block=places["block"], market=places["market"], slot=places["product"])
     data = _read(ground, offers)
@@ -63,18 +54,29 @@ def county_sales(
 
 
 def _read(ground: Ground, offers: pd.DataFrame) -> pd.DataFrame:
+    """The county rows whose model and year the panel has, with a warning of any others."""
     path, counties = ground.scenario.estimate.county_sales, ground.geography.counties
     assert path is not None
-    table = read_table(path, COUNTY_SALES)
-    if table.rows.empty:
-        raise InputError(f"{path}: no rows. Add the sales, or remove estimate.county_sales.")
-    ids, codes = pd.Index(counties["location_id"]), table.rows["location_id"]
-    # A FIPS code typed as a number has lost its leading zero.
-    county = ids.get_indexer(codes.where(codes.isin(ids), codes.str.zfill(5)))
-    raise_problems(table.problems(county < 0, "location_id", "is not a county of the map."))
-    data = table.rows.assign(county=county, state=counties["state"].to_numpy()[county])
-    keys = ["state", "year", "product"]
+    sales = read_sales(path, counties=counties)
+    spelling = {plain(name): name for name in offers["product"].unique()}
+    data = sales.rows.assign(
+        county=pd.Index(counties["location_id"]).get_indexer(sales.rows["location_id"]),
+        product=sales.rows["vehicle"].map(plain).map(spelling).fillna(""),
+    )
+    keys, placed = ["state", "year", "product"], data["county"] >= 0
     known = pd.MultiIndex.from_frame(data[keys]).isin(pd.MultiIndex.from_frame(offers[keys]))
-    complaint = "is not in that state's sales that year. Spell it as there, or remove the row."
-    raise_problems(table.problems(~known & (data["sales"] > 0), "product", complaint))
-    return data
+    if not (placed & known).any():
+        raise InputError(
+            f"{path}: no row has a county, with a model and a year that estimate.sales has for its "
+            "state. Spell the models alike in both, or remove estimate.county_sales."
+        )
+    unknown = data[placed & ~known].groupby("vehicle")["sales"].sum().nlargest(3).index
+    left = sales.skipped | {
+        "no county": (~placed).sum(),
+        f"a model or year not in the sales, most of all {', '.join(unknown)}": (
+            placed & ~known
+        ).sum(),
+    }
+    if reasons := "; ".join(f"{count:,} ({reason})" for reason, count in left.items() if count):
+        warnings.warn(f"{path}: rows left out: {reasons}.", InputWarning, stacklevel=2)
+    return data[placed & known]

@@ -91,10 +91,9 @@ def logit_model(data: Data, settings: EstimateSettings, form: PriceForm) -> Mode
     columns = np.reshape(
         [price if t.term == PRICE else term_values(t.term, rows) for t in tastes], (-1, len(rows))
     )
-    # A charging term that no vehicle ever has cannot be estimated.
-    charging = [
-        n for n, name in enumerate(_CHARGING) if panel.on_map and rows[f"mean_{name}"].any()
-    ]
+    # A charging term that no station gives to any vehicle cannot be estimated.
+    served = data.ground is not None and len(data.ground.history.stations.sites) > 0
+    charging = [n for n, name in enumerate(_CHARGING) if served and rows[f"mean_{name}"].any()]
     places = place_rows(panel, settings, max(len(each.weights) for each in people.values()))
     blocks = [
         build_block(panel, part, people, tastes, columns, charging)

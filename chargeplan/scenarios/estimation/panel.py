@@ -16,7 +16,7 @@ from chargeplan.tables.schema import Column, Schema
 from chargeplan.tables.wording import counted
 
 PANEL = Schema(
-    "sales",
+    "panel",
     "A row for each product in each market, with any further columns that the terms name.",
     (
         Column("state", "text", "a state of the map, whose counties are the market's households"),

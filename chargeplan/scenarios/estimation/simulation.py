@@ -204,7 +204,7 @@ def _sales(
         shown.append(pd.Series(counts.ravel(), pd.MultiIndex.from_product(cells), name="sales"))
     table = pd.DataFrame({"state": geography.states}).merge(vehicles, how="cross")
     table = table.assign(subsidy=market.incentives.rebate.ravel(), sales=sales.ravel())
-    return table, pd.concat(shown).reset_index()
+    return table, pd.concat(shown).rename_axis(["location_id", "vehicle"]).reset_index()
 
 
 def _truth(preferences: Preferences, constant: float) -> pd.DataFrame:

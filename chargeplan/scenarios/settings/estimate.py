@@ -8,6 +8,7 @@ from pydantic import AfterValidator
 from chargeplan.demand.estimation.draws import DrawMethod
 from chargeplan.demand.estimation.instruments import InstrumentKind
 from chargeplan.demand.estimation.micro import MicroForm
+from chargeplan.optimize.polytope.moments import COUNTY_CLASSES, STATION_CLASSES
 from chargeplan.scenarios.settings.fields import InputPath, Names, Section, setting
 
 Coefficient = Literal["price_intercept", "price_income_slope", "local_coverage", "travel_score"]
@@ -47,10 +48,10 @@ class InequalitySettings(Section):
         ge=0,
     )
     county_classes: ClassLimits = setting(
-        (100_000, 500_000, 1_000_000), "The households at which a county enters each larger class."
+        COUNTY_CLASSES, "The households at which a county enters each larger class."
     )
     station_classes: ClassLimits = setting(
-        (4, 5, 7), "The stations at which a segment enters each larger class."
+        STATION_CLASSES, "The stations at which a segment enters each larger class."
     )
 
 

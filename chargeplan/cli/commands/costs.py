@@ -1,0 +1,68 @@
+"""`chargeplan costs`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from chargeplan.cli import options
+from chargeplan.cli.console import say, say_table, say_written, working
+from chargeplan.errors import InputError
+
+
+def costs(
+    scenario: options.ScenarioFile = None,
+    history: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Stations with their opening dates.")
+    ] = None,
+    inequalities: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Columns y,x1,x2,x3,x4, meaning y - x·λ >= 0."),
+    ] = None,
+    example: options.Example = None,
+    years: Annotated[
+        str | None, typer.Option(metavar="2012-2020", help="Swap only within these years.")
+    ] = None,
+    order: Annotated[
+        int | None, typer.Option(metavar="0|1|2", help="The highest order of instruments.")
+    ] = None,
+    exact: Annotated[bool, typer.Option("--exact", help="Reprice every swap.")] = False,
+    bootstrap: Annotated[
+        int | None, typer.Option(metavar="N", help="Resamples for the confidence bounds.")
+    ] = None,
+    slack: Annotated[
+        float | None, typer.Option(metavar="DOLLARS", help="Relax an empty set by this much.")
+    ] = None,
+    out: options.Out = options.RESULTS,
+) -> None:
+    """Bound what stations cost, from the order in which they were built."""
+    with working():
+        from chargeplan.report.save import save
+        from chargeplan.scenarios.estimation.cost_bounds import NAMES, amount, costs
+
+        if history and inequalities:
+            raise InputError("Give --history or --inequalities, not both.")
+        flags = {"order": order, "exact": exact or None, "bootstrap": bootstrap, "slack": slack}
+        changes = {f"estimate.costs.{key}": v for key, v in flags.items() if v is not None}
+        stated = options.scenario_from(scenario, example, stations=history, years=years)
+        result = costs(stated.changed(changes), inequalities=inequalities)
+        files = save(result, out)
+
+    say(f"{result.headline}.", "bold")
+    headers = ["Relaxed set" if result.status == "empty" else "Parameter", "From", "To"]
+    ends = [result.finding.shown.lower, result.finding.shown.upper]
+    if result.confidence:
+        headers += [f"{100 * stated.estimate.costs.confidence:g}% from", "to"]
+        ends += [result.confidence.lower, result.confidence.upper]
+    say_table(headers, ([name, *map(amount, row)] for name, *row in zip(NAMES, *ends, strict=True)))
+    if result.history and (error := result.history.error):
+        say(
+            f"On {error.swaps} swaps repriced exactly, the shortcut's largest error is "
+            f"{amount(error.largest_error)}, against a mean effect of {amount(error.mean_effect)}."
+        )
+    say_written(files, result.notices)
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command(rich_help_panel="Estimate")(costs)
