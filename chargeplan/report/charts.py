@@ -82,6 +82,65 @@ def with_and_without(
     return chart
 
 
+def named_bars(
+    title: str,
+    names: Sequence[str],
+    stacks: Mapping[str, Sequence[float]],
+    label: Callable[[float], str],
+) -> Chart:
+    """A level bar for each name, with gains stacked to the right and losses to the left."""
+    with drawing(title, (5.6, 0.9 + 0.28 * len(names))) as chart:
+        axes, ends = chart.axes, np.zeros((2, len(names)))
+        for (name, values), colour in zip(stacks.items(), colours.CATEGORIES, strict=False):
+            known = np.nan_to_num(values)
+            side = (known > 0).astype(int), np.arange(len(names))
+            axes.barh(side[1], known, 0.65, left=ends[side], label=name, color=colour)
+            ends[side] += known
+        axes.use_sticky_edges = False
+        _finish_level(axes, names, 0, label)
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2)
+    return chart
+
+
+def tornado(
+    title: str,
+    names: Sequence[str],
+    ends: Sequence[tuple[float, float]],
+    notes: Sequence[tuple[str, str]],
+    centre: float,
+    label: Callable[[float], str],
+) -> Chart:
+    """A bar for each name between its two `ends`, which bear its `notes`, about a `centre`."""
+    with drawing(title, (5.6, 0.7 + 0.3 * len(names))) as chart:
+        axes = chart.axes
+        for row, ((low, high), texts) in enumerate(zip(ends, notes, strict=True)):
+            middle = min(max(centre, low), high)
+            axes.barh(row, middle - low, 0.6, left=low, color=colours.ORANGE)
+            axes.barh(row, high - middle, 0.6, left=middle, color=colours.BLUE)
+            for text, x, side, align in zip(
+                texts, (low, high), (-3, 3), ("right", "left"), strict=True
+            ):
+                axes.annotate(
+                    text, (x, row), (side, 0), textcoords="offset points", ha=align, va="center",
+                    size=8, color=colours.MUTED,
+                )  # fmt: skip
+        axes.use_sticky_edges = False
+        axes.margins(x=0.35)
+        _finish_level(axes, names, centre, label)
+    return chart
+
+
+def _finish_level(
+    axes: Axes, names: Sequence[str], centre: float, label: Callable[[float], str]
+) -> None:
+    axes.set_yticks(range(len(names)), list(names), color=colours.INK)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.axvline(centre, color=colours.MUTED, linewidth=0.8)
+    axes.grid(axis="x")
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: label(value)))
+
+
 def _finish(axes: Axes, label: Callable[[float], str]) -> None:
     axes.set_ylim(bottom=0)
     axes.grid(axis="y")

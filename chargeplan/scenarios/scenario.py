@@ -123,6 +123,10 @@ class Scenario(Section):
         """The SHA-256 of each file that the scenario names, by its key."""
         return {key: content_hash(path) for key, path in _paths(self, "")}
 
+    def file_hashes(self) -> dict[str, str]:
+        """The same by each file's path."""
+        return {str(path): content_hash(path) for _, path in _paths(self, "")}
+
 
 def _check_names(names: Iterable[str], policies: Mapping[str, Policy]) -> None:
     for name in names:

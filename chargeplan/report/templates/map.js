@@ -47,6 +47,13 @@ function drawMap(root) {
       path.setAttribute("stroke", key < 0 ? "none" : colourOf(key));
       casings[h].setAttribute("stroke-opacity", key < 0 ? 0 : 1);
     });
+    // Frames in a menu may each use their own part of the legend.
+    if (control.tagName === "SELECT") {
+      const used = new Set(keys);
+      data.legend.forEach((key, k) => {
+        root.querySelector(".legend").children[k].hidden = !used.has(k) && key.colour !== data.colours.land;
+      });
+    }
     data.points.forEach(([, , , first, last], p) => {
       for (const path of dots[p]) path.style.display = first <= index && index <= last ? "" : "none";
     });

@@ -1,0 +1,1 @@
+"""Plan at every cost vertex, grid value and policy. Start reading at `run.py`."""

@@ -1,0 +1,34 @@
+"""What a sweep's workers do. Arguments and results are plain values."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from chargeplan.scenarios.outcomes import Outcomes
+from chargeplan.scenarios.planning import solve_study
+from chargeplan.scenarios.scenario import Scenario
+from chargeplan.scenarios.study import Preparer
+from chargeplan.scenarios.sweeps.build_lists import BuildList, build_list, followed
+
+# Runs that differ only in costs or limits share their markets for as long as a worker lives.
+_prepare = Preparer()
+
+
+def plan_run(settings: dict[str, Any], start: BuildList | None) -> dict[str, Any]:
+    """Plan a scenario, from the list `start` if that can be followed in it."""
+    study = _prepare(Scenario.model_validate(settings))
+    period = None if start is None else followed(start, study)
+    plan = solve_study(study, period)
+    outcomes = Outcomes(study.ground, study.economies, plan.solution.period, study.ground.standard)
+    summary = plan.summary()
+    figures = {key: summary[key] for key in ("net_value", "gap", "counties", "segments")}
+    figures |= {"new_stations": summary["new_stations"]}
+    figures |= outcomes.by_state.sum(skipna=False).to_dict()
+    figures |= {"trips_travelable": plan.outcomes["trips_travelable"].iloc[-1]}
+    return {"figures": figures, "builds": build_list(plan), "notices": plan.notices}
+
+
+def value_lists(settings: dict[str, Any], lists: Sequence[BuildList]) -> list[float | None]:
+    """The net value of following each of `lists` in a scenario; None where that cannot be done."""
+    study = _prepare(Scenario.model_validate(settings))
+    periods = (followed(builds, study) for builds in lists)
+    return [None if period is None else study.problem.value(period) for period in periods]
