@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from chargeplan.demand.projection import MarketHistory
 from chargeplan.errors import InputError, raise_problems
+from chargeplan.network.costs import CostParameters
 from chargeplan.optimize.limits import Limits
 from chargeplan.optimize.problem import Problem
 from chargeplan.scenarios.economy import YearEconomy, yearly_economies
@@ -21,8 +22,13 @@ from chargeplan.scenarios.scenario import Scenario
 Kept = TypeVar("Kept")
 
 # What cannot change a step's result. Any other setting, a new one included, makes it run again.
-_NOT_IN_ECONOMIES = {"name", "limits", "costs", "solver", "compare", "sweep"}
-_NOT_IN_HISTORY = _NOT_IN_ECONOMIES | {"policies", "in_force", "welfare"}
+_NOT_IN_GROUND: dict[str, Any] = {
+    **dict.fromkeys(("name", "limits", "solver", "compare", "sweep"), True),
+    "costs": {"vertex", *CostParameters._fields},
+}
+_NOT_IN_MAP = _NOT_IN_GROUND | {"policies": True, "in_force": True}
+_NOT_IN_ECONOMIES = _NOT_IN_GROUND | {"costs": True}
+_NOT_IN_HISTORY = _NOT_IN_MAP | {"costs": True}
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class Preparer:
         self, scenario: Scenario, limits_on: Callable[[PolicyGround], Limits] = build_limits
     ) -> Study:
         """The study of `scenario`. One `InputError` lists all that is wrong."""
-        ground = under_policies(load_ground(scenario.under()))
+        ground = self.ground(scenario)
         problems: list[str] = []
         try:
             limits = limits_on(ground)
@@ -56,7 +62,10 @@ class Preparer:
             problems += error.problems
         raise_problems(problems)
         shared = self._reused(
-            "problem", ground, _NOT_IN_ECONOMIES, lambda: build_problem(ground, economies, limits)
+            "problem",
+            ground.scenario,
+            _NOT_IN_ECONOMIES,
+            lambda: build_problem(ground, economies, limits),
         )
 
         def problem_on(offered: PolicyGround) -> Problem:
@@ -71,25 +80,39 @@ class Preparer:
 
     def history(self, ground: Ground) -> MarketHistory:
         """The calibration, which no policy changes."""
-        return self._reused("history", ground, _NOT_IN_HISTORY, lambda: load_history(ground))
+        return self._reused(
+            "history", ground.scenario, _NOT_IN_HISTORY, lambda: load_history(ground)
+        )
 
     def economies(self, ground: Ground) -> list[YearEconomy]:
         """Each year's economy under the policies in force."""
         return self._reused(
             "economies",
-            ground,
+            ground.scenario,
             _NOT_IN_ECONOMIES,
             lambda: yearly_economies(ground, self.history(ground)),
         )
 
+    def ground(self, scenario: Scenario) -> PolicyGround:
+        """The map, stations and costs under the policies in force."""
+        scenario = scenario.under()
+        plain = self._reused("map", scenario, _NOT_IN_MAP, lambda: load_ground(scenario))
+        ground = self._reused(
+            "ground",
+            scenario,
+            _NOT_IN_GROUND,
+            lambda: under_policies(replace(plain, scenario=scenario)),
+        )
+        return ground.repriced(scenario, {})
+
     def _reused(
-        self, step: str, ground: Ground, ignored: set[str], work: Callable[[], Kept]
+        self, step: str, scenario: Scenario, ignored: dict[str, Any], work: Callable[[], Kept]
     ) -> Kept:
-        settings = ground.scenario.model_dump(mode="json", exclude=ignored)
+        settings = scenario.model_dump(mode="json", exclude=ignored)
         files = [
             (key, content)
-            for key, content in ground.scenario.input_hashes().items()
-            if key.partition(".")[0] not in ignored
+            for key, content in scenario.input_hashes().items()
+            if ignored.get(key.partition(".")[0]) is not True
         ]
         key = json.dumps([settings, files])
         if step not in self._kept or self._kept[step][0] != key:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import NamedTuple
 
 from chargeplan.arrays import Ints
@@ -19,10 +18,10 @@ from chargeplan.scenarios.comparison.effects import (
 )
 from chargeplan.scenarios.comparison.result import Comparison
 from chargeplan.scenarios.economy import yearly_markets
-from chargeplan.scenarios.ground import Ground, load_ground
+from chargeplan.scenarios.ground import Ground
 from chargeplan.scenarios.outcomes import Outcomes, emissions
 from chargeplan.scenarios.planning import Plan, solve_study
-from chargeplan.scenarios.policies.building import PolicyGround, under_policies
+from chargeplan.scenarios.policies.building import PolicyGround
 from chargeplan.scenarios.policies.scope import among, unknown_names
 from chargeplan.scenarios.policies.standard import with_standard_policies
 from chargeplan.scenarios.rules import build_limits
@@ -30,6 +29,7 @@ from chargeplan.scenarios.scenario import Scenario
 from chargeplan.scenarios.study import Preparer
 
 LimitsOn = Callable[[PolicyGround], Limits]
+_GAP_FOR_PICKING = 0.01
 
 
 class _Case(NamedTuple):
@@ -42,7 +42,7 @@ def compare(scenario: Scenario | None = None) -> Comparison:
     """The effects of the scenario's policies; if it has none, of a few standard ones."""
     given = (scenario or Scenario()).under()
     scenario, prepare = with_standard_policies(given), Preparer()
-    ground = load_ground(scenario)
+    ground = prepare.ground(scenario)
     cases = _checked_cases(ground, prepare)
 
     announce("Planning the baseline")
@@ -75,7 +75,7 @@ def _checked_cases(ground: Ground, prepare: Preparer) -> list[_Case]:
         for state in dict.fromkeys(focal) or [None]:
             try:
                 changed = scenario.under(name, state=state)
-                on = under_policies(replace(ground, scenario=changed))
+                on = prepare.ground(changed)
                 yearly_markets(on, prepare.history(ground))
                 cases.append(_Case(f"{name}:{state}" if state else name, state or NATION, changed))
             except InputError as error:
@@ -95,7 +95,10 @@ def _baseline(ground: Ground, prepare: Preparer) -> tuple[Plan, LimitsOn]:
     if settings.locations == "observed" and scenario.stations.file is not None:
         locations = designs.observed_plan(ground)
     elif settings.locations != "any":
-        locations = solve_study(prepare(scenario)).solution.period
+        # This only picks the locations, and among thousands a very close search takes hours.
+        target = max(scenario.solver.target_gap, _GAP_FOR_PICKING)
+        picking = prepare(scenario.changed({"solver.target_gap": target}))
+        locations = solve_study(picking).solution.period
 
     def free(on: PolicyGround) -> Limits:
         return build_limits(on) if locations is None else designs.reorderings(locations, len(years))
@@ -119,7 +122,7 @@ def _effect(
     if other_standard := ground.standard != base.standard:
         # The network that is held is of the baseline's standard.
         same = case.scenario.changed({"operator.standard": baseline.scenario.operator.standard})
-        ground = under_policies(load_ground(same))
+        ground = prepare.ground(same)
         economies = prepare.economies(ground)
     held = Outcomes(ground, economies, base.period, base.standard)
     surplus = with_nation(after.surplus_over(base))

@@ -5,7 +5,6 @@ first, to named locations, and the operator then plans freely with those offers 
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -47,7 +46,7 @@ def with_awards(
 
 
 def _awarded(ground: PolicyGround, key: str, locations: Flags) -> PolicyGround:
-    return replace(ground, awards={**ground.awards, key: locations})
+    return ground.repriced(ground.scenario, {**ground.awards, key: locations})
 
 
 def _plan_or_nothing(problem_on: Callable[[PolicyGround], Problem], ground: PolicyGround) -> Ints:

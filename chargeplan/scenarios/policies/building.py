@@ -17,6 +17,7 @@ from chargeplan.network.sites import suggest_sites
 from chargeplan.network.standards import STANDARDS
 from chargeplan.scenarios.ground import Ground
 from chargeplan.scenarios.policies.scope import place_problems, reach, rules_in_force
+from chargeplan.scenarios.scenario import Scenario
 from chargeplan.scenarios.settings.policies import StationGrant
 
 
@@ -122,6 +123,14 @@ class PolicyGround(Ground):
     def own_cost(self) -> Floats:
         """By year of building and location, what is left for the builder to pay."""
         return np.maximum(self.cost - self.grants, 0)
+
+    def repriced(self, scenario: Scenario, awards: Mapping[str, Flags]) -> "PolicyGround":
+        """This ground with other `awards`, or other cost parameters, limits or solver settings."""
+        ground = replace(self, scenario=scenario, awards=awards)
+        # Seed the cached properties that do not depend on those, which are the slow ones.
+        slow = ("coverage", "existing", "rivals", "spacing_miles", "closing", "drivers")
+        vars(ground).update({name: getattr(self, name) for name in slow})
+        return ground
 
     def suggested_sites(self, rollout: Rollout) -> gpd.GeoDataFrame:
         """A point for each new station of `rollout`, at the spacing that holds for it."""

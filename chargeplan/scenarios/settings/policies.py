@@ -10,7 +10,8 @@ from chargeplan.scenarios.settings.fields import Names, Section, setting
 # the calibration, and the difference would be no effect of a policy.
 _NOT_POLICY = (
     "format_version", "years", "geography", "trips", "stations", "demand", "estimate", "welfare",
-    "market.vehicles", "market.subsidies", "policies", "in_force", "compare", "sweep",
+    "market.vehicles", "market.subsidies", "market.sales", "market.sales_state", "policies",
+    "in_force", "compare", "sweep",
 )  # fmt: skip
 
 
