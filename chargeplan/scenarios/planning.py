@@ -126,7 +126,7 @@ class Plan:
             pd.DataFrame(map(self._outcome, economies, networks), self.scenario.years)
             for networks in (problem.covered(self.solution.period), problem.existing)
         ]
-        table = frames[0].join(frames[1], rsuffix="_without").rename_axis("year")
+        table = frames[0].join(frames[1].add_suffix("_without")).rename_axis("year")
         return table.assign(spend=self.spend_by_year)
 
     def _outcome(self, economy: YearEconomy, covered: Flags) -> dict[str, float]:

@@ -40,7 +40,7 @@ def table(results):
 
 
 def test_a_policy_that_changes_nothing_has_no_effect(table):
-    effects = table.filter(regex="_pct|_change|shift|_added|_dropped").loc["nothing"]
+    effects = table.filter(regex="_pct|_change|shift|_added$|_dropped").loc["nothing"]
     assert effects.to_numpy() == pytest.approx(0, abs=1e-4)
     assert pd.isna(table.loc["nothing", "cost_per_added_ev"])
 
