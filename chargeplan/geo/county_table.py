@@ -36,7 +36,8 @@ HOUSEHOLDS = Column(
 MEDIAN_INCOME = Column(
     "median_income", "number", "median household income", "dollars a year", minimum=500,
     aliases=(
-        "median_household_income", "median_hh_income", "income", "B19013_001E", "DP03_0062E",
+        "median_household_income", "median_inc", "median_hh_income", "income",
+        "B19013_001E", "DP03_0062E",
         "S1901_C01_012E", "S1903_C03_001E", "Median income (dollars)!!Estimate!!Households",
     ),
 )  # fmt: skip

@@ -32,8 +32,11 @@ def write_map(
     palette = np.array([*(key.colour for key in chart.legend), colours.LAND])
 
     _draw_locations(axes, chart, keys, palette)
+    area = 9 if len(points) < 2_000 else 2
+    # A white rim keeps a dot visible on a county of its own colour.
+    axes.scatter(points["x"], points["y"], s=2.2 * area, c="white", linewidths=0, zorder=5)
     axes.scatter(
-        points["x"], points["y"], s=9 if len(points) < 2_000 else 2,
+        points["x"], points["y"], s=area,
         c=palette[points["key"].to_numpy(int)], edgecolors=colours.INK, linewidths=0.35, zorder=6,
     )  # fmt: skip
     axes.update_datalim(chart.view.reshape(2, 2))

@@ -15,6 +15,7 @@ from chargeplan.demand.vehicles import VEHICLES
 from chargeplan.errors import InputError
 from chargeplan.geo.county_table import COUNTIES
 from chargeplan.geo.trip_table import TRIPS
+from chargeplan.geo.zones import ZONES
 from chargeplan.network.costs import VERTICES
 from chargeplan.network.overrides import COST_OVERRIDES
 from chargeplan.network.stations import STATIONS
@@ -22,7 +23,7 @@ from chargeplan.scenarios.scenario import Scenario
 from chargeplan.scenarios.settings.messages import sections_in
 from chargeplan.tables.write import staged_folder, write_csv
 
-SCHEMAS = (STATIONS, COUNTIES, TRIPS, VEHICLES, SALES, SUBSIDIES, COST_OVERRIDES, VERTICES)
+SCHEMAS = (STATIONS, COUNTIES, TRIPS, VEHICLES, SALES, SUBSIDIES, COST_OVERRIDES, VERTICES, ZONES)
 SCENARIO_FILE = "scenario.toml"
 _ALWAYS_SET = ("format_version", "name", "years")
 

@@ -10,9 +10,10 @@ from functools import lru_cache
 from chargeplan.errors import InputError, InputWarning, did_you_mean
 from chargeplan.tables.limits import check_columns
 from chargeplan.tables.schema import Column, Schema
-from chargeplan.tables.sheets import Sheet
+from chargeplan.tables.sheets import Records, Sheet
 from chargeplan.tables.wording import MILES_IN
 
+_SHAPEFILE_NAME_LENGTH = 10
 _BRACKETED = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\W*$")
 _YEAR = re.compile(r"(?:[a-z]+[ _-]*)?((?:19|20|21)\d\d)(?:\.0)?\W*(?:sales|units|ytd)?\W*", re.I)
 _MULTIPLES = {
@@ -95,6 +96,8 @@ def _header_at(sheet: Sheet, number: int, schema: Schema) -> Header:
         names = [plain(name) for name in (column.name, *column.aliases)]
         if hits := [known[name] for known in (exact, loose) for name in names if name in known]:
             positions[column.name] = list(dict.fromkeys(hits[0]))
+    if isinstance(sheet, Records) and max(map(len, sheet.names)) == _SHAPEFILE_NAME_LENGTH:
+        positions = _shortened(sheet.names, schema) | positions
     years = {}
     if schema.by_year and "year" not in positions and positions:
         matches = (_YEAR.fullmatch(own[0]) for own in titles)
@@ -102,6 +105,20 @@ def _header_at(sheet: Sheet, number: int, schema: Schema) -> Header:
         if years:
             positions.pop(schema.by_year, None)  # a total across the years
     return Header(sheet, number + len(rows), titles, positions, years)
+
+
+def _shortened(fields: Sequence[str], schema: Schema) -> dict[str, list[int]]:
+    """The columns whose names a shapefile has cut short, where only one can be meant."""
+    found: dict[str, list[int]] = {}
+    for position, field in enumerate(fields):
+        meant = [
+            column.name
+            for column in schema.columns
+            if any(plain(name).startswith(plain(field)) for name in (column.name, *column.aliases))
+        ]
+        if len(meant) == 1 and len(field) >= _SHAPEFILE_NAME_LENGTH - 1:
+            found.setdefault(meant[0], [position])
+    return found
 
 
 def _is_census_labels(row: list[str]) -> bool:

@@ -2,7 +2,6 @@
 
 import warnings
 import zipfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -84,10 +83,21 @@ def _placed(path: Path, layer: "gpd.GeoDataFrame", crs: str | None) -> "gpd.GeoD
     return layer.set_crs(4326)
 
 
-def layer_sheets(path: Path) -> Iterator[Records]:
-    """Each layer's fields, with the `longitude` and `latitude` of a point in each shape."""
-    for name, layer in read_layers(path).items():
-        points = layer.geometry.force_2d().representative_point().to_crs(4326)
-        own = [c for c in layer if c.lower() in ("longitude", "latitude", layer.geometry.name)]
-        fields = pd.DataFrame(layer.drop(columns=own))
-        yield frame_records(path, name, fields.assign(longitude=points.x, latitude=points.y))
+def layer_sheets(path: Path) -> list[Records]:
+    """Each layer of `path` as a table."""
+    return [layer_records(path, name, layer) for name, layer in read_layers(path).items()]
+
+
+def layer_records(
+    path: Path, name: str, layer: "gpd.GeoDataFrame", *, own_points: bool = False
+) -> Records:
+    """A layer's fields, with the `longitude` and `latitude` of a point in each shape.
+
+    Fields of those names are dropped, unless `own_points` prefers them.
+    """
+    points = layer.geometry.force_2d().representative_point().to_crs(4326)
+    fields = pd.DataFrame(layer.drop(columns=layer.geometry.name))
+    own = [column for column in fields if column.lower() in ("longitude", "latitude")]
+    if not (own_points and len(own) == 2):
+        fields = fields.drop(columns=own).assign(longitude=points.x, latitude=points.y)
+    return frame_records(path, name, fields)

@@ -63,9 +63,11 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 
 def _as_text(cell: object) -> object:
-    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
-        return "'" + cell
-    return cell
+    if not isinstance(cell, str):
+        return cell
+    # A bare carriage return would go unquoted, and start a new row with whatever follows it.
+    text = cell.replace("\r\n", "\n").replace("\r", "\n")
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def write_json(content: Mapping[str, Any], path: Path) -> None:
