@@ -1,0 +1,65 @@
+import runpy
+from pathlib import Path
+
+import pytest
+
+from chargeplan import InputError, load_scenario
+from chargeplan.geo.county_table import update_counties
+from chargeplan.geo.trip_table import read_trips
+from chargeplan.geo.trips import Gravity
+from chargeplan.network.overrides import read_cost_overrides
+from chargeplan.scenarios.template import SCHEMAS
+from chargeplan.tables.read import read_table
+
+pytestmark = pytest.mark.filterwarnings("ignore::chargeplan.InputWarning")
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "path", [r'"data\trips.csv"', r'"data\\trips.csv"', r"'data\trips.csv'", r'".\data\trips.csv"']
+)
+def test_a_scenario_saved_on_windows_finds_its_files(tmp_path, encoding, path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "trips.csv").touch()
+    text = f'name = "Cañon \\"City\\""\r\n[trips]\r\nfile = {path}\r\n'
+    (tmp_path / "s.toml").write_bytes(text.encode(encoding))
+    scenario = load_scenario(tmp_path / "s.toml")
+    assert scenario.name == 'Cañon "City"'
+    assert scenario.trips.file == tmp_path / "data" / "trips.csv"
+
+
+@pytest.mark.parametrize(
+    "text, cause",
+    [
+        ("name = “Plan”", "straight quotes"),
+        ('[stations]\nfile = "S.toml"', "Did you mean 's.toml'"),
+        ('[geography]\ncounties = ["none.csv"]', "geography.counties: .* no such file"),
+        ("[stations]\nmax_gap_km = 60\nmax_gap_miles = 50", "not both"),
+        ("name = " + "[" * 5_000, "nested"),
+        ("a." * 60 + "a = 1", "nested"),
+        ("#" * 5_000_001, "5 MB"),
+    ],
+    ids=range(7),
+)
+def test_a_faulty_scenario_file_names_the_cause(tmp_path, text, cause):
+    (tmp_path / "s.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=cause):
+        load_scenario(tmp_path / "s.toml")
+
+
+def test_every_template_that_init_writes_can_be_read(run, us, tmp_path):
+    assert run("init", tmp_path).exit_code == 0
+    assert load_scenario(tmp_path / "scenario.toml").years == load_scenario().years
+    for schema in SCHEMAS:
+        assert len(read_table(tmp_path / f"{schema.name}.csv", schema).rows) == len(schema.examples)
+    assert update_counties(us.counties, tmp_path / "counties.csv")[1].used == 1
+    assert read_trips(tmp_path / "trips.csv", us, Gravity())[1].used == 2
+    assert read_cost_overrides(tmp_path / "costs.csv", us).tally.used == 2
+    assert run("init", tmp_path).exit_code == 2
+
+
+def test_the_formats_page_is_current():
+    page = runpy.run_path(str(ROOT / "tools" / "build_formats_page.py"))["formats_page"]()
+    current = (ROOT / "docs" / "formats.md").read_text(encoding="utf-8")
+    assert current == page, "run python tools/build_formats_page.py"

@@ -1,0 +1,92 @@
+"""Write docs/formats.md from the schemas that the reader itself uses."""
+
+# ruff: noqa: E501 (a row of a Markdown table cannot be wrapped)
+
+from pathlib import Path
+
+from chargeplan.scenarios.template import SCHEMAS
+from chargeplan.tables import limits
+from chargeplan.tables.schema import Column, Schema
+from chargeplan.tables.sheets import HEAD_ROWS
+
+PAGE = Path(__file__).parents[1] / "docs" / "formats.md"
+
+INTRODUCTION = f"""\
+<!-- Written by tools/build_formats_page.py from the schemas. Edit those, not this page. -->
+
+# Input formats
+
+One reader opens every table, so all that follows holds for each of them. `chargeplan init DIR`
+writes a template of each, and [Your own data](own-data.md) says how a scenario uses them.
+
+## What is read
+
+| | accepted |
+|---|---|
+| files | CSV and TSV, xlsx, Parquet, JSON and JSON lines; any of them in a zip or gzip file |
+| GIS layers | GeoJSON, GeoPackage, shapefile (zipped too), GeoParquet, FlatGeobuf, in any CRS |
+| sheets | the visible sheet, layer or zipped file that fits best; on a tie the first, with a warning |
+| encodings | UTF-8 and UTF-16, with or without a mark; a Windows code page, named in a warning |
+| separators | comma, semicolon, tab, bar |
+| headers | any case, spacing and punctuation, in the first {HEAD_ROWS} rows; the Census's two header rows |
+| units in headers | `Cost ($ millions)`, `Sales (thousands)` and `Range (km)` are converted |
+| rows passed over | titles, blank rows, repeated headers, totals, footnotes |
+| numbers | `$45,000`, `1.234,5`, `1 234`, `(300)`, `2.5M`, `250,000+`, `122.3 W`, `47°36'N` |
+| blanks | an empty cell, `NA`, `n/a`, `null`, `-`; in numbers also the Census's `(X)`, `**` and `-666666666` |
+| years | `2024`, `2024-03-31`, `3/31/24`, `31.03.2024`, `Mar 31, 2024`, `Q1 2024`, spreadsheet serials, Unix time |
+
+Columns that a table does not list are ignored. A row number in a message is the one that a
+spreadsheet shows; in JSON, Parquet and GIS layers it counts records from 1.
+
+## What is ambiguous
+
+| case | what happens |
+|---|---|
+| `1.234` or `1,234` | The file's other numbers decide. Failing that, a comma-separated file or a workbook has decimal points, and in any other the column's limits decide. Failing that, it is an error. |
+| `03/04/2024` | Only the year is used, so the order of day and month cannot matter. Two-digit years run from 1969 to 2068. |
+| `19-03-21` | The year may be first or last: an error, unless another date in the column settles it. |
+| swapped latitude and longitude, or a lost minus sign | An error that names the cause. A few such stations among many good ones are left out, with a warning. |
+| a code page | Windows-1252 is taken unless the text is in another script. Save Central European, Baltic and Turkish files as UTF-8 to keep their accents. |
+| two columns with one name | An error if they differ and the column is needed. |
+
+## Limits
+
+Larger input is refused: by size and nesting before it is parsed, and a workbook's rows as they
+are counted.
+
+| | at most |
+|---|---|
+| a file, packed or unpacked | {limits.MOST_BYTES / 1e9:g} GB |
+| rows | {limits.MOST_ROWS:,} |
+| columns | {limits.MOST_COLUMNS:,} |
+| levels of nesting in JSON or TOML | {limits.MOST_NESTING} |
+| a scenario file | {limits.MOST_SCENARIO_BYTES / 1e6:g} MB |
+
+Text stays text. Reports escape it, and in a written CSV file a cell that starts with `=`, `+`,
+`-` or `@` gets an apostrophe, which the reader removes again.
+"""
+
+
+def formats_page() -> str:
+    """The whole page."""
+    return "\n".join([INTRODUCTION, *map(_section, SCHEMAS)])
+
+
+def _section(schema: Schema) -> str:
+    lines = [f"## {schema.name}", "", schema.meaning, ""]
+    lines += ["| column | type | unit | default | meaning | also read from |", "|---" * 6 + "|"]
+    return "\n".join([*lines, *map(_row, schema.columns), ""])
+
+
+def _row(column: Column) -> str:
+    kind = column.kind
+    kind += "" if column.minimum is None else f", from {column.minimum:,g}"
+    kind += "" if column.maximum is None else f", to {column.maximum:,g}"
+    default = "" if column.default is None else f"`{column.default}`"
+    aliases = ", ".join(f"`{alias}`" for alias in dict.fromkeys(column.aliases))
+    cells = [kind, column.unit, "required" if column.required else default, column.meaning, aliases]
+    return f"| `{column.name}` | {' | '.join(cells)} |"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(formats_page(), encoding="utf-8")
