@@ -72,3 +72,17 @@ def test_with_no_input_it_says_what_to_give(run, tmp_path):
     outcome = run("costs", "--out", tmp_path)
     assert outcome.exit_code == 2
     assert "--history" in outcome.stderr
+
+
+def test_negative_costs_are_pointed_out_and_can_be_ruled_out(costs):
+    rows = BOX.replace("-0.3,0,0,0,-1", "0.5,0,0,0,-1")
+    outcome, _ = costs(rows + "0.7,0,0,0,1\n")
+    assert "negative costs in per_trip" in outcome.stdout
+    _, summary = costs(rows + "0.7,0,0,0,1\n", "--nonnegative")
+    assert summary["ranges"]["per_trip"] == pytest.approx([0, 0.7])
+    # Slack never loosens the signs, so the other row gives all of the way.
+    _, summary = costs(rows + "-0.2,0,0,0,1\n", "--nonnegative")
+    assert summary["conflicts"] == [
+        {"groups": ["row 9", "per_trip is not negative"], "slack": pytest.approx(0.2)}
+    ]
+    assert summary["relaxed"]["ranges"]["per_trip"] == pytest.approx([0, 0])

@@ -27,6 +27,9 @@ def costs(
         int | None, typer.Option(metavar="0|1|2", help="The highest order of instruments.")
     ] = None,
     exact: Annotated[bool, typer.Option("--exact", help="Reprice every swap.")] = False,
+    nonnegative: Annotated[
+        bool, typer.Option("--nonnegative", help="Rule out negative costs.")
+    ] = False,
     bootstrap: Annotated[
         int | None, typer.Option(metavar="N", help="Resamples for the confidence bounds.")
     ] = None,
@@ -42,7 +45,8 @@ def costs(
 
         if history and inequalities:
             raise InputError("Give --history or --inequalities, not both.")
-        flags = {"order": order, "exact": exact or None, "bootstrap": bootstrap, "slack": slack}
+        flags = {"order": order, "bootstrap": bootstrap, "slack": slack}
+        flags |= {"exact": exact or None, "nonnegative": nonnegative or None}
         changes = {f"estimate.costs.{key}": v for key, v in flags.items() if v is not None}
         stated = options.scenario_from(scenario, example, stations=history, years=years)
         result = costs(stated.changed(changes), inequalities=inequalities)

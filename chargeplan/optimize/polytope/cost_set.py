@@ -72,7 +72,7 @@ def mended_extent(inequalities: Inequalities) -> tuple[Floats, Floats, float]:
     """Each parameter's least and greatest value after the least slack, and that slack."""
     slack = least_slack(inequalities)
     system = _scaled(inequalities.relaxed(slack))
-    lower, upper = geometry.extent(system.a, system.b + geometry.THIN)
+    lower, upper = geometry.extent(system.a, system.b + geometry.THIN * inequalities.soft)
     return lower * system.scale, upper * system.scale, slack
 
 
@@ -85,7 +85,7 @@ def conflicts(inequalities: Inequalities) -> list[Conflict]:
             break
         groups = tuple(dict.fromkeys(inequalities.group[binding]))
         found.append(Conflict(groups, slack))
-        inequalities = inequalities.take(~np.isin(inequalities.group, groups))
+        inequalities = inequalities.take(~(np.isin(inequalities.group, groups) & inequalities.soft))
     return found
 
 
@@ -94,10 +94,11 @@ def _tightest(inequalities: Inequalities) -> tuple[float, Flags]:
     if _feasible(inequalities) is not None:
         return 0.0, np.zeros(len(inequalities.y), bool)
     a, b, _, length = _scaled(inequalities)
-    unit, n = np.median(length), a.shape[1]
-    found = geometry.minimum(np.eye(n + 1)[n], np.c_[a, -unit / length], b)
+    soft, n = inequalities.soft, a.shape[1]
+    unit = np.median(length[soft])
+    found = geometry.minimum(np.eye(n + 1)[n], np.c_[a, -unit * soft / length], b)
     # Measured at the point found, so that the relaxed set holds that point despite rounding.
-    slack = float(((a @ found.x[:n] - b) * length).max())
+    slack = float(((a @ found.x[:n] - b) * length)[soft].max())
     return slack, -found.ineqlin.marginals > 1e-9 * -found.ineqlin.marginals.min()
 
 

@@ -13,6 +13,7 @@ from chargeplan.network.costs import CostParameters
 from chargeplan.tables.read import read_table
 from chargeplan.tables.schema import Column, Schema
 
+_SIGNS = np.array([f"{name} is not negative" for name in CostParameters._fields], object)
 _SLOPES = ["x1", "x2", "x3", "x4"]
 
 INEQUALITIES = Schema(
@@ -42,9 +43,21 @@ class Inequalities:
         """Some of the rows."""
         return Inequalities(self.y[rows], self.x[rows], self.group[rows])
 
+    def nonnegative(self) -> "Inequalities":
+        """These inequalities, and that no parameter is below zero."""
+        n = len(_SIGNS)
+        return Inequalities(
+            np.r_[self.y, np.zeros(n)], np.r_[self.x, 0 - np.eye(n)], np.r_[self.group, _SIGNS]
+        )
+
+    @property
+    def soft(self) -> Flags:
+        """The rows that slack loosens: all but those that `nonnegative` adds."""
+        return ~np.isin(self.group, _SIGNS)
+
     def relaxed(self, slack: float) -> "Inequalities":
         """The inequalities that each may miss by `slack`."""
-        return replace(self, y=self.y + slack)
+        return replace(self, y=self.y + slack * self.soft)
 
     def table(self) -> pd.DataFrame:
         """The rows as a table of `INEQUALITIES`."""

@@ -20,13 +20,15 @@ _INSTRUMENTS = (1, 5, 15)
 @dataclass(frozen=True)
 class SwapMoments:
     """Each swap's `y` and `x`, in dollars of its earlier year, and its `instruments`: 1, then
-    those of order 1, then those of order 2. `groups` holds the swaps of each of the 50."""
+    those of order 1, then those of order 2. `groups` holds the swaps of each of the 50.
+    With `nonnegative`, the inequalities also keep every parameter from being negative."""
 
     swaps: Swaps
     y: Floats
     x: Floats
     instruments: Floats
     groups: dict[str, Ints]
+    nonnegative: bool = False
 
     def inequalities(self, order: int = 2, weights: Floats | None = None) -> Inequalities:
         """The mean inequality of each group under each instrument that weighs any of its swaps.
@@ -43,7 +45,8 @@ class SwapMoments:
             rows.append((weight.T @ values[members])[total > 0] / total[total > 0, None])
             names += [name] * len(rows[-1])
         means = np.vstack(rows)
-        return Inequalities(means[:, 0], means[:, 1:], np.array(names, object))
+        found = Inequalities(means[:, 0], means[:, 1:], np.array(names, object))
+        return found.nonnegative() if self.nonnegative else found
 
 
 def swap_moments(

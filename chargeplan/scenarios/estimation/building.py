@@ -1,6 +1,6 @@
 """A history of building, with every swap in it valued and grouped."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +91,7 @@ def building_history(ground: Ground, problem: Problem, period: Ints) -> Building
         county_classes=settings.costs.county_classes,
         station_classes=settings.costs.station_classes,
     )
+    moments = replace(moments, nonnegative=settings.costs.nonnegative)
     error = None if settings.costs.exact else _error(problem, period, swaps, settings.seed)
     return BuildingHistory(ground, period, moments, error)
 

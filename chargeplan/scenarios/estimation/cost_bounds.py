@@ -169,9 +169,12 @@ class CostBounds:
         if self.free_directions:
             yield f"Nothing limits the costs as {'; or as '.join(self.free_directions)}."
         if negative := [
-            name for name, top in zip(NAMES, finding.shown.upper, strict=True) if top < 0
+            n for n, low in zip(NAMES, finding.shown.lower, strict=True) if low < -1e-6
         ]:
-            yield f"Throughout the set, {' and '.join(negative)} would be a negative cost."
+            yield (
+                f"The set allows negative costs in {', '.join(negative)}. Before planning with "
+                "it, rule those out with --nonnegative."
+            )
 
     def _on_the_history(self) -> Iterator[str]:
         if self.history is None:
@@ -239,7 +242,8 @@ def costs(
     scenario = scenario or Scenario()
     if inequalities is None:
         return history_bounds(read_building_history(scenario))
-    finding = _examine(read_inequalities(inequalities), scenario.estimate.costs.slack)
+    given, settings = read_inequalities(inequalities), scenario.estimate.costs
+    finding = _examine(given.nonnegative() if settings.nonnegative else given, settings.slack)
     return CostBounds(scenario, {"given": finding}, source=Path(inequalities))
 
 
@@ -282,6 +286,7 @@ def amount(dollars: float) -> str:
     """A cost parameter or a slack, which may be millions of dollars or cents."""
     if not np.isfinite(dollars):
         return "no bound"
+    dollars = round(dollars, 9)
     size = abs(dollars)
     return f"{'-' if dollars < 0 else ''}${size:{',.0f' if size >= 1000 else '.4g'}}"
 

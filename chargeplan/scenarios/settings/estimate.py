@@ -39,6 +39,7 @@ class InequalitySettings(Section):
 
     order: int = setting(2, "The instruments: 50, 250 or 750 inequalities.", ge=0, le=2)
     exact: bool = setting(False, "Solve an equilibrium for every swap, in place of the shortcut.")
+    nonnegative: bool = setting(False, "Also require that no parameter is below zero.")
     bootstrap: int = setting(200, "Resamples of the locations; 0 for none.", ge=0, le=100_000)
     confidence: float = setting(0.95, "The level of the bootstrap's bounds.", gt=0, lt=1)
     slack: float | None = setting(

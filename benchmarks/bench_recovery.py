@@ -1,0 +1,108 @@
+"""Whether the estimators find known parameters, and how the built-in market meets real sales."""
+
+import runpy
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import Row, reference_file
+from chargeplan.demand.choice import choose
+from chargeplan.demand.sales import read_sales
+from chargeplan.geo.dataset import save_geography
+from chargeplan.optimize.polytope.cost_set import cost_set
+from chargeplan.optimize.polytope.inequalities import Inequalities
+from chargeplan.report.panel import SCENARIO_FILE
+from chargeplan.report.save import save
+from chargeplan.scenarios.estimation.building import building_history
+from chargeplan.scenarios.estimation.result import estimate
+from chargeplan.scenarios.estimation.simulation import simulate_panel
+from chargeplan.scenarios.files import load_scenario
+from chargeplan.scenarios.ground import load_ground
+from chargeplan.scenarios.history import load_history
+from chargeplan.scenarios.planning import plan
+
+PANELS = 100
+YEARS = range(2012, 2021)
+
+
+def run() -> Iterator[Row]:
+    """The figures of the validation page."""
+    yield from interval_coverage()
+    yield from known_costs()
+    if (folder := reference_file("")) is not None:
+        yield from california(folder)
+
+
+def interval_coverage() -> Iterator[Row]:
+    """Panels of 40 products in the 18 markets of the tests' small map."""
+    toy, scores = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "toy.py")), []
+    with tempfile.TemporaryDirectory() as name:
+        (dataset := Path(name) / "map").mkdir()
+        save_geography(toy["geography"](), dataset)
+        scenario = load_scenario(changes={"geography.dataset": dataset})
+        for seed in range(PANELS):
+            save(panel := simulate_panel(scenario, products=40, seed=seed), name)
+            found = estimate(
+                load_scenario(Path(name) / SCENARIO_FILE, changes={"estimate.starts": 1})
+            )
+            errors = found.parameters["estimate"].to_numpy() - panel.truth["estimate"].to_numpy()
+            scores.append(errors / found.parameters["standard_error"].to_numpy())
+    covered = pd.Series((np.abs(scores) < 1.96).mean(axis=0), found.covariance.index)
+    met = abs(covered.mean() - 0.95) < 0.03
+    yield Row(
+        f"95% intervals that hold, over {PANELS} panels", f"{covered.mean():.1%}", "92-98%", met
+    )
+    yield Row("By parameter", ", ".join(f"{name} {share:.0%}" for name, share in covered.items()))
+
+
+def known_costs() -> Iterator[Row]:
+    """The sets that a plan of the paper's setting reveals."""
+    planned = plan(load_scenario(example="tesla-2012-2020", changes={"solver.method": "zhao"}))
+    study, truth = planned.study, np.array(planned.scenario.costs.parameters)
+    moments = building_history(study.ground, study.problem, planned.solution.period).moments
+    systems = {f"order {order}": moments.inequalities(order) for order in range(3)}
+    systems["each swap alone"] = Inequalities(moments.y, moments.x, np.full(len(moments.y), ""))
+    for name, system in systems.items():
+        found = cost_set(system)
+        ranges = "; ".join(
+            f"{a:.4g} to {b:.4g}" for a, b in zip(found.lower, found.upper, strict=True)
+        )
+        holds = bool((system.y >= system.x @ truth).all())
+        yield Row(f"Known costs, {name} ({len(system.y):,})", ranges, "holds them", holds)
+
+
+def californian_counties(reference: Path) -> pd.DataFrame:
+    """By county: households, and BEV sales in 2012-2020, both real and in the built-in market."""
+    stations = reference / "stations" / "superchargers_2012-2020.json"
+    ground = load_ground(load_scenario(changes={"stations.file": stations}))
+    history, counties = load_history(ground), ground.geography.counties
+    modelled = np.zeros(len(counties))
+    for year in YEARS:
+        market = history.observed(year)
+        choices = choose(market, market.preferences.charging_factor(history.access_in(year)))
+        modelled += choices.county_totals((market.vehicles["fuel"] == "bev").to_numpy(float))
+    rows = read_sales(reference / "sales" / "california_zev_sales.xlsx", counties=counties).rows
+    real = rows[(rows["fuel"] == "bev") & rows["year"].isin(YEARS)].groupby("location_id")["sales"]
+    table = counties.assign(
+        modelled=modelled, real=counties["location_id"].map(real.sum()).fillna(0)
+    )
+    return table.loc[table["state"] == "CA", ["name", "households", "modelled", "real"]]
+
+
+def california(reference: Path) -> Iterator[Row]:
+    """The built-in market is matched to the state's share of sales, and to nothing by county."""
+    table = californian_counties(reference)
+    totals = table[["modelled", "real"]].sum()
+    yield Row(
+        "California's BEV sales, built in and real", f"{totals.iloc[0]:,.0f}; {totals.iloc[1]:,.0f}"
+    )
+    rates = np.log(table[["modelled", "real"]].add(0.5).div(table["households"], axis=0))
+    yield Row("Correlation of log sales per household", f"{rates.corr().iloc[0, 1]:.2f}")
+    yield Row("Its spread, built in and real", "; ".join(f"{spread:.2f}" for spread in rates.std()))
+    shares = table[["modelled", "households", "real"]].apply(lambda column: column / column.sum())
+    misplaced = shares.sub(shares["real"], axis=0).abs().sum().iloc[:2] / 2
+    measured = "; ".join(f"{share:.1%}" for share in misplaced)
+    yield Row("Sales in the wrong county: built in, and by households alone", measured)
