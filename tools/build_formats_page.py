@@ -46,7 +46,7 @@ spreadsheet shows; in JSON, Parquet and GIS layers it counts records from 1.
 | `03/04/2024` | Only the year is used, so the order of day and month cannot matter. Two-digit years run from 1969 to 2068. |
 | `19-03-21` | The year may be first or last: an error, unless another date in the column settles it. |
 | swapped latitude and longitude, or a lost minus sign | An error that names the cause. A few such stations among many good ones are left out, with a warning. |
-| a code page | Windows-1252 is taken unless the text is in another script. Save Central European, Baltic and Turkish files as UTF-8 to keep their accents. |
+| a code page | Windows-1252 is taken unless the text is in another script, whose page is then guessed. A warning names the choice. Central European accents and short Asian texts need UTF-8. |
 | two columns with one name | An error if they differ and the column is needed. |
 
 ## Limits

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from chargeplan.demand.vehicles import fuel_named, one_spelling
+from chargeplan.demand.vehicles import fuel_named
 from chargeplan.errors import InputWarning, raise_problems
 from chargeplan.geo.county_names import (
     COUNTY_CODE,
@@ -20,6 +20,7 @@ from chargeplan.geo.county_names import (
     region_name,
 )
 from chargeplan.geo.states import find_state, state_code
+from chargeplan.tables.cells import one_spelling
 from chargeplan.tables.headers import plain
 from chargeplan.tables.read import Table, read_table
 from chargeplan.tables.schema import Column, Schema

@@ -8,6 +8,7 @@ import pandas as pd
 from chargeplan.arrays import Floats
 from chargeplan.errors import InputError, did_you_mean, raise_problems
 from chargeplan.network.standards import STANDARDS, standards_in
+from chargeplan.tables.cells import one_spelling
 from chargeplan.tables.headers import plain
 from chargeplan.tables.read import read_table
 from chargeplan.tables.schema import Column, Schema
@@ -65,13 +66,6 @@ VEHICLES = Schema(
 def fuel_named(text: str) -> str:
     """The one of `FUELS` that `text` means; or else `text` in lower case."""
     return _FUEL_OF.get(plain(text.partition("(")[0]), text.lower())
-
-
-def one_spelling(names: pd.Series) -> pd.Series:
-    """Names that differ only in case, spacing or punctuation, in their most common spelling."""
-    chosen: dict[str, str] = {}
-    spellings = names.value_counts().index
-    return names.map({name: chosen.setdefault(plain(name), name) for name in spellings})
 
 
 def _standard_named(text: str) -> str:

@@ -16,6 +16,7 @@ from chargeplan.geo.coordinates import coordinate_problems
 from chargeplan.geo.county_names import COUNTY_CODE, COUNTY_NAME, STATE
 from chargeplan.geo.county_table import HOUSEHOLDS, MEDIAN_INCOME, RENT_INDEX, update_counties
 from chargeplan.geo.states import find_state
+from chargeplan.tables.cells import one_spelling
 from chargeplan.tables.layers import LAYER_SUFFIXES, layer_records, read_layers
 from chargeplan.tables.read import Table, read_table, table_from
 from chargeplan.tables.schema import Column, Schema
@@ -105,7 +106,7 @@ def _named(table: Table) -> pd.DataFrame:
     rows = table.rows
     code = rows["location_id"].str.removesuffix(".0").mask(rows["location_id"] == "", rows["name"])
     raise_problems(table.problems(code == "", "name", "is blank, and so is the code. Give one."))
-    state = rows["state"]
+    state = one_spelling(rows["state"])
     in_america = rows["longitude"].lt(-60) & rows["latitude"].gt(15)
     if in_america.mean() > 0.95 and code.str.fullmatch(r"\d{1,5}").all():
         homes = [find_state(s or c.zfill(5)[:2]) for s, c in zip(state, code, strict=True)]

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 import pandas as pd
 from pydantic import BaseModel
 
+from chargeplan.demand.estimation.parameters import PARAMETERS
 from chargeplan.demand.sales import SALES
 from chargeplan.demand.subsidies import SUBSIDIES
 from chargeplan.demand.vehicles import VEHICLES
@@ -19,11 +20,17 @@ from chargeplan.geo.zones import ZONES
 from chargeplan.network.costs import VERTICES
 from chargeplan.network.overrides import COST_OVERRIDES
 from chargeplan.network.stations import STATIONS
+from chargeplan.optimize.polytope.inequalities import INEQUALITIES
+from chargeplan.scenarios.estimation.panel import PANEL
+from chargeplan.scenarios.estimation.population import AGENTS
 from chargeplan.scenarios.scenario import Scenario
 from chargeplan.scenarios.settings.messages import sections_in
 from chargeplan.tables.write import staged_folder, write_csv
 
-SCHEMAS = (STATIONS, COUNTIES, TRIPS, VEHICLES, SALES, SUBSIDIES, COST_OVERRIDES, VERTICES, ZONES)
+SCHEMAS = (
+    *(STATIONS, COUNTIES, TRIPS, VEHICLES, SALES, SUBSIDIES, COST_OVERRIDES, VERTICES, ZONES),
+    *(PANEL, AGENTS, PARAMETERS, INEQUALITIES),
+)
 SCENARIO_FILE = "scenario.toml"
 _ALWAYS_SET = ("format_version", "name", "years")
 

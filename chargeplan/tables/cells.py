@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from chargeplan.tables.headers import plain
 from chargeplan.tables.numbers import is_ambiguous, only_possible_mark, read_numbers, shown_mark
 from chargeplan.tables.schema import Column
 from chargeplan.tables.years import ambiguous_dates, read_years
@@ -25,6 +26,13 @@ def tidied(text: pd.Series) -> pd.Series:
     text = text.str.replace("[\u200b\ufeff]", "", regex=True).str.replace("\u00a0", " ").str.strip()
     text = text.str.replace(r'^="([^"]*)"$', r"\1", regex=True)
     return text.str.replace(r"^'([=+@0-9-][^']*|[=+@-].*)$", r"\1", regex=True).str.normalize("NFC")
+
+
+def one_spelling(names: pd.Series) -> pd.Series:
+    """Names that differ only in case, spacing or punctuation, in their most common spelling."""
+    chosen: dict[str, str] = {}
+    spellings = names.value_counts().index
+    return names.map({name: chosen.setdefault(plain(name), name) for name in spellings})
 
 
 def convert(

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "gbk", "cp950"]
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _SAMPLE = 1 << 16
 _CHUNK = 1 << 22
 
@@ -33,14 +34,24 @@ def as_utf8(data: bytes, path: Path) -> bytes:
         raise InputError(f"{path}: not text, nor a known kind of table. Save it as CSV or xlsx.")
     if _is_utf8(data):
         return data
-    page = _code_page(data)
+    mixed = data.decode(errors="surrogateescape")
+    # A file that was edited in two programs is UTF-8 but for a few bytes.
+    sound = len(re.findall("[^\x00-\x7f\udc80-\udcff]", mixed[:_CHUNK]))
+    mostly_utf8 = sound >= len(_STRAY_BYTE.findall(mixed[:_CHUNK]))
+    page = "cp1252" if mostly_utf8 else _code_page(data)
     warnings.warn(
-        f"{path} is not UTF-8, and is read as Windows code page {page}. "
+        f"{path} is not all UTF-8, and Windows code page {page} is assumed. "
         "If its names look wrong, save it as UTF-8.",
         InputWarning,
         stacklevel=2,
     )
+    if mostly_utf8:
+        return _STRAY_BYTE.sub(_as_western, mixed).encode()
     return data.decode(page, errors="replace").encode()
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _wide_encoding(data: bytes) -> str | None:

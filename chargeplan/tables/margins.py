@@ -8,7 +8,9 @@ from chargeplan.tables.schema import Schema
 
 TOTAL = r"\W*((grand |sub-? ?)?totals?|sum|summe|gesamt)\W*"
 _PARTIAL_TOTAL = r"(grand |sub-? ?)?totals?\b.*|.*\stotal"
-_NOTE = r"[#*†‡©¹²³]|//|(data )?sources?\b|(foot)?notes?\b|last updated|[(\[]\w[)\]]\s"
+_NOTE = r"[-=_`]{3,}$|[#*†‡©¹²³]|//|(data )?sources?\b|(foot)?notes?\b|last updated|[(\[]\w[)\]]\s"
+# Only units that need no conversion: any other is an error, not a row to pass over.
+_UNIT = r"[(\[]?([$€£°]|usd|eur|dollars|deg|degrees|miles|mi|kw|years?|units|count|number)[)\]]?"
 _NUMERIC = r"[^A-Za-z]*\d[^A-Za-z]*"
 
 
@@ -40,7 +42,7 @@ def margin_rows(cells: pd.DataFrame, header: Header, schema: Schema) -> pd.Serie
         note |= below & (figures == 0) & (set_off | sentence)
 
     repeated = count([cells[p] == header.titles[p][0] for p in where.values()]) == len(where)
-    units = count([cells[p].str.fullmatch(r"[(\[]\D{2,}[)\]]") for p in numbers])
+    units = count([cells[p].str.fullmatch(_UNIT, case=False) for p in numbers])
     repeated |= (units > 0) & (figures == 0) & (cells.index == header.end + 1)
     reasons = np.select([blank, repeated, total, note], [1, 2, 3, 4], 0)
     names = ["", "blank", "header", "total", "note"]

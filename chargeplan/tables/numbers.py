@@ -15,6 +15,8 @@ _DECIMALS = {
     ".": r"\D*(\d*\.\d+|\d{1,3}(,\d{3})+\.\d+|\d{1,3}(,\d{3}){2,})\D*|-?\$[\d,]+",
     ",": r"\D*(\d*,\d+|\d{1,3}(\.\d{3})+,\d+|\d{1,3}(\.\d{3}){2,})\D*",
 }
+# Dashes as minus signs, and full-width digits and marks.
+_PLAIN_FORMS = str.maketrans("−–０１２３４５６７８９．，－", "--0123456789.,-")
 _CURRENCY = re.compile(r"us\$|[$€£¥₹]|usd|eur|gbp|cad|aud|chf")
 _WRITTEN = re.compile(
     r"(?P<sign>[+-]?)(?P<digits>[\d.,]+)(?P<power>e[+-]?\d+)?"
@@ -74,17 +76,17 @@ def read_numbers(text: pd.Series, column: Column, mark: str) -> pd.Series:
 
 
 def _number(cell: str, column: Column, mark: str) -> float:
-    text = cell.lower().replace("−", "-").replace("–", "-")
+    text = _CURRENCY.sub("", cell.translate(_PLAIN_FORMS).lower()).strip()
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
     if column.unit == "degrees":
         return _degrees("".join(text.replace(",", ".").split()))
-    text = re.sub(r"(?<=\d)[\s'’_](?=\d{3}(\D|$))", "", _CURRENCY.sub("", text))
+    text = re.sub(r"(?<=\d)[\s'’_](?=\d{3}(\D|$))", "", text)
     if re.search(r"\d\s+\d", text):
         return math.nan
     text = "".join(text.split())
     if column.unit == "miles":
         text = re.sub(r"mi(les)?$", "", text)
-    if text.startswith("(") and text.endswith(")"):
-        text = "-" + text[1:-1]
     if not (match := _WRITTEN.fullmatch(text)):
         return math.nan
     if match["mark"] == "-" and match["digits"] not in ("2,500", "100"):

@@ -134,7 +134,7 @@ def test_a_hostile_name_stays_text_in_the_report(tmp_path, toy_scenario, open_pa
     name = "</script><script>document.title='run'</script><img src=x onerror=alert(1)>"
     save(on_toy_map(tmp_path, toy_scenario, [toy.lon_lat(1.5, 0.5)], name), tmp_path)
     page = open_page(tmp_path / "report.html")
-    dot = page.locator(".map svg path").last.bounding_box()
+    dot = page.locator(".map svg path").nth(-2).bounding_box()
     page.mouse.move(dot["x"] + dot["width"] / 2, dot["y"] + dot["height"] / 2)
     assert name in page.locator(".tip").inner_text()
     assert page.title() != "run"

@@ -225,6 +225,11 @@ def test_a_code_page_is_read_and_named(read, name, page):
         assert read(f"site_name,cost\n{name},1\n".encode(page)).rows["site_name"].item() == name
 
 
+def test_a_stray_byte_does_not_spoil_a_utf8_file(read):
+    table = read("site_name,cost\n(name),(USD)\nDoña,1\n".encode() + b"Caf\xe9,2\n")
+    assert table.rows["site_name"].tolist() == ["Doña", "Café"]
+
+
 def test_of_two_sheets_that_fit_the_first_is_read_with_a_warning(read):
     book = workbook(old=[["site_name", "cost"], ["A", 1]], new=[["site_name", "cost"], ["A", 2]])
     with pytest.warns(InputWarning, match="'new' would fit too"):
