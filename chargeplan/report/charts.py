@@ -137,7 +137,7 @@ def _finish_level(
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.axvline(centre, color=colours.MUTED, linewidth=0.8)
     axes.grid(axis="x")
-    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=True))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: label(value)))
 
 

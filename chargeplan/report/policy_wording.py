@@ -40,8 +40,8 @@ def _purchase(rule: PurchaseSubsidy) -> str:
     text = " plus ".join(term for term, applies in terms.items() if applies) or "no more"
     if rule.max_amount is not None:
         text += f", up to {dollars(rule.max_amount)}"
-    income = f" with incomes up to {dollars(rule.income_cap)}" if rule.income_cap else ""
-    return f"Buyers{income} of {_vehicles(rule)} get {text}{_where_and_when(rule)}"
+    income = f" who earn up to {dollars(rule.income_cap)}" if rule.income_cap else ""
+    return f"Buyers of {_vehicles(rule)}{income} get {text}{_where_and_when(rule)}"
 
 
 def _zev(rule: ZevCredits) -> str:
