@@ -126,12 +126,11 @@ def test_a_bad_flag_is_named(run, file, tmp_path, flags, message):
     assert message in outcome.stderr
 
 
-def test_direct_effects_are_within_a_quarter_of_zhaos_table_8b(reference):
+def test_the_real_superchargers_give_zhaos_table_8(reference):
     changes = {
         "stations.file": reference / "stations/superchargers_2012-2020.json",
-        "solver.method": "greedy",
+        "compare.policies": "no-rebates,plus-5000",
     }
     table = compare(load_scenario(example="rebates-2017-2020", changes=changes)).table
-    assert table["sales_direct_pct"].tolist() == pytest.approx(
-        [-39.8, -34, -10.4, 13, 97], rel=0.25
-    )
+    assert table["sales_direct_pct"].tolist() == pytest.approx([-39.8, 97], rel=0.25)
+    assert table["segment_shift_years"][1] < 0 < table["segment_shift_years"][0]

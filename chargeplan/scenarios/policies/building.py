@@ -11,10 +11,11 @@ import pandas as pd
 from chargeplan.arrays import Flags, Floats
 from chargeplan.errors import raise_problems
 from chargeplan.network.costs import CostDrivers
-from chargeplan.network.coverage import Coverage
+from chargeplan.network.coverage import Coverage, place_stations
 from chargeplan.network.rollout import Rollout
 from chargeplan.network.sites import suggest_sites
 from chargeplan.network.standards import STANDARDS
+from chargeplan.network.stations import Stations
 from chargeplan.scenarios.ground import Ground
 from chargeplan.scenarios.policies.scope import place_problems, reach, rules_in_force
 from chargeplan.scenarios.scenario import Scenario
@@ -93,6 +94,14 @@ class PolicyGround(Ground):
     def drivers(self) -> list[CostDrivers]:
         """What costs depend on. Closer stations serve the same trips, so those cost no more."""
         drivers = super().drivers
+        if self.scenario.operator.pays_for_whole_segments and len(self.history.stations.sites):
+            bare = replace(
+                self, history=place_stations(self.geography, Stations(), self.history.rule)
+            )
+            return [
+                replace(whole, stations=own.stations)
+                for whole, own in zip(bare.drivers, drivers, strict=True)
+            ]
         if rules_in_force(self.scenario, "corridors"):
             policies = {
                 name: policy.model_copy(update={"corridors": ()})

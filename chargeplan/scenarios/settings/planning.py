@@ -23,6 +23,11 @@ class OperatorSettings(Section):
         "What the plan maximises: the firm's profit less the stations' cost; or, within the "
         "limits, EV sales, electric long-distance miles or consumer surplus.",
     )
+    pays_for_whole_segments: bool = setting(
+        False,
+        "Whether a partly covered segment costs as much as a bare one, as in Zhao (2022), and not "
+        "only the stations that it lacks.",
+    )
     discount_factor: float = setting(0.95, "What a dollar next year is worth today.", gt=0, lt=1)
 
 

@@ -178,3 +178,14 @@ def test_a_rule_can_be_changed_by_its_number():
     changed = scenario.changed({"policies.capped-rebate.purchase.0.amount": 1})
     rule = changed.policies["capped-rebate"].purchase[0]
     assert (rule.amount, rule.price_cap) == (1, 55_000)
+
+
+def test_a_partly_covered_segment_costs_all_its_stations_only_if_asked(toy_scenario, tmp_path):
+    file = tmp_path / "stations.csv"
+    file.write_text("longitude,latitude,standard\n{},{},nacs\n".format(*toy.lon_lat(0.5, 1.3)))
+    started = toy_scenario.changed({"stations.file": file})
+    bare, part = prepare.ground(toy_scenario), prepare.ground(started)
+    whole = prepare.ground(started.changed({"operator.pays_for_whole_segments": True}))
+    assert part.cost.sum() < bare.cost.sum()
+    assert whole.cost == pytest.approx(bare.cost)
+    assert (whole.drivers[0].stations == part.drivers[0].stations).all()
