@@ -17,7 +17,7 @@ from chargeplan.progress import announce
 Method = Literal["best", "greedy", "zhao", "milp"]
 DEFAULT_TARGET_GAP = 0.005
 # A problem with no more options than this is solved to the end, whatever the target.
-_FEW_OPTIONS = 150
+FEW_OPTIONS = 150
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def solve(
     relaxation = relax(problem, start, deadline)
     period, bound = start, relaxation.bound
     if method in ("milp", "best"):
-        few = problem.limits.allowed[:-1].sum() <= _FEW_OPTIONS
+        few = problem.limits.allowed[:-1].sum() <= FEW_OPTIONS
         period, bound = milp_plan(relaxation, start, 0.0 if few else target_gap, deadline)
     if method in ("zhao", "best"):
         announce("Reassigning years and swapping pairs")

@@ -1,0 +1,86 @@
+from itertools import combinations, permutations, product
+
+import numpy as np
+import pytest
+
+from chargeplan.optimize.assignment import assign
+from chargeplan.optimize.deadline import Deadline
+from chargeplan.optimize.envelope import Envelope
+from chargeplan.optimize.greedy import greedy_plan
+from chargeplan.optimize.limits import Limits
+from chargeplan.optimize.search import polish, ranked_swaps
+from tests.optimize.instances import random_instance
+
+
+@pytest.mark.parametrize("per_mile", [False, True])
+def test_marginal_values_equal_differences_of_the_objective(per_mile):
+    instance = random_instance(0, "none", n_counties=4, n_segments=6, per_mile=per_mile)
+    network = np.random.default_rng(0).random(10) < 0.6
+    expected = [
+        instance.level(1, tuple(network | one), False)
+        - instance.level(1, tuple(network & ~one), False)
+        for one in np.eye(10, dtype=bool)
+    ]
+    assert instance.problem.payoff.marginals(1, network) == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("per_mile", [False, True])
+def test_a_cut_bounds_every_network_and_touches_those_on_its_chain(per_mile):
+    instance = random_instance(3, "none", boost=-1.0, per_mile=per_mile)
+    problem, priority = instance.problem, np.random.default_rng(0).random(7)
+    envelope, existing = Envelope(problem, n_sets=3, n_regions=2), problem.existing[0]
+    slopes = sum(cut.slopes for cut in envelope.cuts(0, priority))
+    at_rest = instance.level(0, tuple(existing), False)
+
+    def room(built):
+        is_open = problem.payoff.routes.open_sets((existing | built)[3:])[envelope.sets]
+        gain = instance.level(0, tuple(existing | built), False) - at_rest
+        return (slopes @ built + envelope.worth[0] @ is_open - gain) / at_rest
+
+    assert min(room(np.array(built)) for built in product([False, True], repeat=7)) > -1e-9
+    assert [room(priority >= level) for level in priority] == pytest.approx([0] * 7, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_assignment_under_counts_is_exact(seed):
+    values = np.random.default_rng(seed).normal(size=(4, 7))
+    values[-1], start = 0, np.array([0, 0, 1, 2, 2, 3, 3])
+    limits = Limits.only(np.ones((4, 7), bool))
+    for year, count in zip(np.eye(3)[:, :, None], (2, 1, 2), strict=True):
+        limits = limits.with_resource("count", year * np.ones(7), lower=count, upper=count)
+    best = max(set(permutations(start)), key=lambda period: values[period, range(7)].sum())
+    assert tuple(assign(values, limits, start, Deadline())) == best
+
+
+def test_greedy_takes_the_best_ratio_that_fits_at_each_step():
+    instance = random_instance(0, "budget", n_counties=6, n_segments=6, n_years=1)
+    problem, period = instance.problem, np.ones(12, int)
+    cost, left = problem.charge[0], problem.limits.upper[0]
+    while True:
+        free = np.flatnonzero((period == 1) & problem.limits.allowed[0] & (cost <= left))
+        now = instance.value(period, False)
+        ratio = {i: (instance.value(period - np.eye(12)[i], False) - now) / cost[i] for i in free}
+        if max(ratio.values(), default=0) <= 0:
+            break
+        best = max(ratio, key=ratio.get)
+        period[best], left = 0, left - cost[best]
+    assert (period == 0).sum() > 1
+    assert greedy_plan(problem).tolist() == period.tolist()
+
+
+@pytest.mark.parametrize(("search", "limit"), [(polish, "budget"), (ranked_swaps, "count")])
+def test_screened_search_leaves_no_swap_that_pays(search, limit):
+    instance = random_instance(3, limit, n_counties=24, n_segments=10, boost=-2.0)
+    problem = instance.problem
+    start = greedy_plan(problem)
+    worst = assign(
+        -problem.option_values(problem.marginals(start)), problem.limits, start, Deadline()
+    )
+    period = search(problem, worst, Deadline())
+    value = instance.value(period, True)
+    assert value > instance.value(worst, True)
+    for pair in map(list, combinations(range(34), 2)):
+        trial = period.copy()
+        trial[pair] = period[pair[::-1]]
+        if problem.limits.admit(trial):
+            assert instance.value(trial, True) <= value + 1e-9 * abs(value)
