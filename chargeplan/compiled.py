@@ -1,11 +1,14 @@
-"""The decorator for compiled kernels."""
+"""Compiling kernels, and running them on every core."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 # Sums may be reordered, so that loops vectorise, but infinities and NaNs keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -26,3 +29,9 @@ def kernel(function: Function) -> Function:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the package's folder nor numba's per-user one is writable
         return numba.njit(**_OPTIONS)(function)
+
+
+def in_threads(function: Callable[..., Result], *arguments: Iterable[Any]) -> list[Result]:
+    """`map`, on every core. It pays where `function` spends its time in kernels."""
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(function, *arguments))

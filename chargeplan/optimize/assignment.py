@@ -8,8 +8,8 @@ from chargeplan.optimize.limits import Limits
 from chargeplan.optimize.options import LimitRows, Options, core, regrets
 from chargeplan.optimize.program import LinearRelaxation, Program, solve_integer
 
-_CORE_OPTIONS = 200
-_NODES = 200
+_CORE_OPTIONS = 30
+_NODES = 100
 _NODES_FOR_ANY_PLAN = 100_000
 
 
@@ -17,7 +17,7 @@ def assign(values: Floats, limits: Limits, start: Ints, deadline: Deadline) -> I
     """The plan within `limits` with the highest sum of `values`, by period and location.
 
     Under yearly counts this is a transportation problem, and the answer is exact. Budgets make it
-    a knapsack problem, which is solved to 0.01% over the options that its relaxation finds
+    a knapsack problem, which is solved to 0.1% over the options that its relaxation finds
     closest. `start` must keep the limits, and comes back if nothing better is found.
     """
     values = values / (np.abs(values).max() / 1e3 or 1.0)
@@ -35,7 +35,7 @@ def assign(values: Floats, limits: Limits, start: Ints, deadline: Deadline) -> I
         x = solve_integer(
             program,
             options.taken_by(start),
-            slack=1e-4 * abs(relaxed.value),
+            slack=1e-3 * abs(relaxed.value),
             nodes=_NODES,
             deadline=deadline,
         ).x

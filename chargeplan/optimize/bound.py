@@ -6,19 +6,15 @@ import numpy as np
 
 from chargeplan.arrays import Flags, Floats, Ints
 from chargeplan.optimize.deadline import Deadline
-from chargeplan.optimize.envelope import Cut, Envelope
+from chargeplan.optimize.envelope import Cut, Envelope, summed_slopes
 from chargeplan.optimize.formulation import Formulation
 from chargeplan.optimize.options import Options, regrets
 from chargeplan.optimize.problem import Problem
 from chargeplan.optimize.program import LinearRelaxation
 from chargeplan.progress import announce
 
-HEAVY_SETS = 400
-REGIONS = 4
 _MOST_ROUNDS = 100
 _NEW_COLUMNS = 400
-# The relaxation is done when more cuts and columns could lower it by no more than this share.
-_PRECISION = 1e-4
 
 
 @dataclass(frozen=True)
@@ -35,23 +31,22 @@ class Relaxation:
     cuts: list[Cut]
 
 
-def relax(problem: Problem, start: Ints, deadline: Deadline) -> Relaxation:
-    """Solve the relaxation. `start` is a plan within the limits, and a good one saves rounds."""
-    allowed, years = problem.limits.allowed, range(problem.never)
-    envelope = Envelope(problem, HEAVY_SETS, REGIONS)
+def relax(problem: Problem, start: Ints, precision: float, deadline: Deadline) -> Relaxation:
+    """Solve the relaxation, until more work could lower it by no more than the share `precision`.
+
+    `start` is a plan within the limits, and a good one saves rounds.
+    """
+    allowed, envelope = problem.limits.allowed, Envelope(problem)
     average = standing = (start <= np.arange(problem.never)[:, None]).astype(float)
-    priority = standing - start / (2 * problem.never)
-    cuts = [cut for t in years for cut in envelope.cuts(t, priority[t])]
+    cuts = envelope.cuts(standing - start / (2 * problem.never))
 
     # Before any program is solved, ignoring the resources gives a bound.
-    values = problem.option_values(np.array([envelope.whole_gains(t, priority[t]) for t in years]))
+    values = problem.option_values(summed_slopes(cuts, np.ones(len(cuts)), problem.never))
     formulation = Formulation(envelope, np.abs(values).max() / 1e3 or 1.0)
     bound = float(np.where(allowed, values, -np.inf).max(axis=0).sum())
     best = Relaxation(formulation, bound, regrets(values, allowed), standing, cuts)
 
-    held = allowed & (
-        (start < problem.never) | (np.arange(len(start)) >= envelope.payoff.n_counties)
-    )
+    held = allowed & (start < problem.never)
     held[-1] = allowed[-1]
     options, program = formulation.program(held, cuts)
     relaxed = LinearRelaxation(program)
@@ -63,27 +58,21 @@ def relax(problem: Problem, start: Ints, deadline: Deadline) -> Relaxation:
         bound = found.value * formulation.unit + missed.sum()
         standing = formulation.standing(found.x, options)
         average = (average + standing) / 2
-        if bound < best.bound:
-            binding = [
-                c for c, d in zip(cuts, formulation.cut_duals(found.duals), strict=True) if d
-            ]
-            best = Relaxation(formulation, bound, regret, standing, binding)
+        if bound <= best.bound + formulation.noise:
+            binding = np.flatnonzero(formulation.cut_duals(found.duals))
+            best = Relaxation(formulation, bound, regret, standing, [cuts[i] for i in binding])
             announce(f"Bounding the best plan: at most {bound:,.0f}")
 
-        fresh = [cut for t in years for cut in envelope.cuts(t, standing[t] + 1e-3 * average[t])]
-        excess = np.array([formulation.overshoot(cut, found.x, standing) for cut in fresh])
-        enough = _PRECISION * abs(bound) + 1e-6 * formulation.unit
-        if excess.sum() + missed.sum() <= enough:
+        enough = precision * abs(bound) + formulation.noise
+        added = formulation.violated_cuts(found.x, standing, average, enough)
+        if not added and missed.sum() <= enough:
             break
-        if added := [c for c, e in zip(fresh, excess, strict=True) if e > enough / len(fresh) / 10]:
-            zeros = np.zeros(len(added))
-            relaxed.add_rows(formulation.cut_rows(added, options), zeros - np.inf, zeros)
+        if added:
+            relaxed.add_rows(formulation.cut_rows(added, options), -np.inf, 0.0)
             cuts = cuts + added
-        new = _best_missing(regret, missed, held)
-        if ones := [1.0] * len(new.period):
-            relaxed.add_columns(
-                *formulation.option_columns(new, cuts), np.zeros(len(ones)), np.array(ones)
-            )
+        if missed.any():
+            new = _best_missing(regret, missed, held)
+            relaxed.add_columns(*formulation.option_columns(new, cuts), 0.0, 1.0)
             options, held[new] = Options(*np.hstack([options, new])), True
     return best
 

@@ -11,7 +11,7 @@ from chargeplan.progress import announce
 
 FIRST_CORE = 300
 _MOST_ROUNDS = 30
-NODES = 2_000
+_NODES = 2_000
 
 
 def milp_plan(
@@ -27,20 +27,19 @@ def milp_plan(
     best, value, bound = start, problem.fixed_price_value(start), relaxation.bound
     threshold, seen = core(regret, FIRST_CORE), set()
     latest = start
-    for round_number in range(_MOST_ROUNDS):
-        slack = target_gap * abs(value) + 1e-6 * formulation.unit
-        if (round_number and bound <= value + slack) or deadline.passed():
+    for _ in range(_MOST_ROUNDS):
+        slack = target_gap * abs(value) + formulation.noise
+        if bound <= value + slack or deadline.passed():
             break
         announce(f"Solving the integer program: plan {value:,.0f}, bound {bound:,.0f}")
         seen.add(latest.tobytes())
-        for t in range(problem.never):
-            cuts += envelope.cuts(t, (latest <= t) + relaxation.standing[t] / 2)
+        cuts += envelope.cuts(problem.covered(latest) + relaxation.standing / 2)
         wanted = problem.limits.allowed & (regret <= threshold)
         wanted[best, np.arange(len(best))] = True
         options, program = formulation.program(wanted, cuts)
         hint = np.r_[np.zeros(formulation.first_option), options.taken_by(best)]
         found = solve_integer(
-            program, hint, slack=slack / 4 / formulation.unit, nodes=NODES, deadline=deadline
+            program, hint, slack=slack / 2 / formulation.unit, nodes=_NODES, deadline=deadline
         )
         outside = relaxation.bound - regret[~wanted].min(initial=np.inf)
         bound = min(bound, max(found.bound * formulation.unit, outside))

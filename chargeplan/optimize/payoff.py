@@ -69,17 +69,13 @@ class Payoff:
         gap = sole_gaps(self.routes.parent, self.routes.segment, covered[self.n_counties :])
         return marginal_values(self.terms(t), covered, gap, 0, self.n_counties, True)
 
-    def least_gains(self, t: int, covered: Flags) -> tuple[Floats, Floats]:
-        """By county, the payoff's slopes in travel score and in travelable miles at a network.
-
-        If the payoff is convex and increasing, no larger network has lower ones.
-        """
-        z, coefficients = self.position(covered), self.coefficients[t].T
-        slope = self.travel_step * polynomial.polyval(z, polynomial.polyder(coefficients), False)
-        if not self.per_mile:
-            return slope, np.zeros_like(slope)
-        level = polynomial.polyval(z, coefficients, tensor=False)
-        return slope * travelable_miles(self.routes, covered), level
+    def local_gains(self, t: int, covered: Flags) -> Floats:
+        """What covering each county adds to year `t`'s payoff, given the `covered` segments."""
+        z = self.position(covered) - self.local_step * covered[: self.n_counties]
+        ends = polynomial.polyval([z, z + self.local_step], self.coefficients[t].T, tensor=False)
+        return (ends[1] - ends[0]) * (
+            travelable_miles(self.routes, covered) if self.per_mile else 1
+        )
 
     def convex_majorant(self, existing: Flags) -> "Payoff":
         """A payoff that is convex and increasing, equals this one at the `existing` network (by

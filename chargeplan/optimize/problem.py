@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from chargeplan.arrays import Flags, Floats, Ints
+from chargeplan.compiled import in_threads
 from chargeplan.optimize.limits import Limits
 from chargeplan.optimize.payoff import Payoff
 
@@ -53,9 +54,8 @@ class Problem:
 
     def marginals(self, period: Ints) -> Floats:
         """By year and location, the fixed-price payoff of having it, given the rest of a plan."""
-        covered = self.covered(period)
-        values = np.array([self.payoff.marginals(t, covered[t]) for t in range(self.never)])
-        return values * ~self.existing
+        values = in_threads(self.payoff.marginals, range(self.never), self.covered(period))
+        return np.array(values) * ~self.existing
 
     def option_values(self, marginals: Floats) -> Floats:
         """By period and location: yearly `marginals` from then on, less the charge."""

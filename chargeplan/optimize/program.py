@@ -1,19 +1,20 @@
 """Linear and mixed-integer programs in matrix form, and the two ways that they reach HiGHS."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 from scipy import sparse
 
-from chargeplan.arrays import Flags, Floats
+from chargeplan.arrays import Flags, Floats, Ints
 from chargeplan.errors import ConvergenceError
 from chargeplan.optimize.deadline import Deadline
 
 # One thread keeps results repeatable, and HiGHS cannot change the number within a process.
 _THREADS = 1
+Limit = Floats | float
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,16 @@ class Program:
     lower: Floats
     upper: Floats
     integer: Flags
+
+    def below(self, ceilings: Floats) -> "Program":
+        """This program under new, empty rows with these `ceilings`."""
+        empty = sparse.csr_array((len(ceilings), len(self.gain)))
+        return replace(
+            self,
+            matrix=sparse.vstack([empty, self.matrix], format="csr"),
+            row_lower=np.r_[ceilings - np.inf, self.row_lower],
+            row_upper=np.r_[ceilings, self.row_upper],
+        )
 
 
 class LinearSolution(NamedTuple):
@@ -55,35 +66,56 @@ class LinearRelaxation:
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", _THREADS)
+        highs.setOptionValue("simplex_strategy", 0)  # primal after new columns, dual after new rows
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # cheap to restart (Devex)
         highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         empty = sparse.csc_array((0, len(program.gain)))
         self.add_columns(program.gain, empty, program.lower, program.upper)
         self.add_rows(program.matrix, program.row_lower, program.row_upper)
 
-    def add_rows(self, matrix: sparse.csr_array, lower: Floats, upper: Floats) -> None:
+    def add_rows(self, matrix: sparse.csr_array, lower: Limit, upper: Limit) -> None:
         """Add constraints over the present columns."""
-        self._highs.addRows(len(lower), lower, upper, *_packed(matrix))
+        n = matrix.shape[0]
+        self._highs.addRows(n, *_ranges(n, lower, upper), *_packed(matrix))
 
     def add_columns(
-        self, gain: Floats, matrix: sparse.csc_array, lower: Floats, upper: Floats
+        self, gain: Floats, matrix: sparse.csc_array, lower: Limit, upper: Limit
     ) -> None:
         """Add variables, with their entries in the present rows."""
-        self._highs.addCols(len(gain), gain, lower, upper, *_packed(matrix))
+        self._highs.addCols(len(gain), gain, *_ranges(len(gain), lower, upper), *_packed(matrix))
+
+    def set_row_range(self, rows: Ints, lower: Limit, upper: Limit) -> None:
+        """Change the range of some constraints."""
+        n = len(rows)
+        self._highs.changeRowsBounds(n, rows.astype(np.int32), *_ranges(n, lower, upper))
+
+    def set_column_range(self, columns: Ints, lower: Limit, upper: Limit) -> None:
+        """Change the range of some variables."""
+        n = len(columns)
+        self._highs.changeColsBounds(n, columns.astype(np.int32), *_ranges(n, lower, upper))
 
     def solve(self, deadline: Deadline) -> LinearSolution | None:
         """The optimum, or None if there is none or time ran out."""
         highs, statuses = self._highs, highspy.HighsModelStatus
         highs.setOptionValue("time_limit", highs.getRunTime() + deadline.seconds_left)
         highs.run()
+        expected = (statuses.kOptimal, statuses.kTimeLimit, statuses.kInfeasible)
+        if highs.getModelStatus() not in expected:  # an old basis can be too ill-conditioned
+            highs.clearSolver()
+            highs.run()
         status = highs.getModelStatus()
         if status == statuses.kOptimal:
             found = highs.getSolution()
             value = highs.getInfo().objective_function_value
             return LinearSolution(np.array(found.col_value), value, np.array(found.row_dual))
-        if status not in (statuses.kTimeLimit, statuses.kInfeasible):
+        if status not in expected:
             raise ConvergenceError(f"HiGHS stopped with: {highs.modelStatusToString(status)}.")
         deadline.cut_in |= status == statuses.kTimeLimit
         return None
+
+
+def _ranges(n: int, lower: Limit, upper: Limit) -> tuple[Floats, Floats]:
+    return np.full(n, lower, float), np.full(n, upper, float)
 
 
 def _packed(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Any, ...]:

@@ -19,7 +19,8 @@ from chargeplan.optimize.problem import Problem
 # or by a multiple of what it does to the whole plan. Small problems try every move.
 _LEAST_DOUBT = 1e-3
 _DOUBT_MULTIPLE = 3
-_SMALL_PROBLEM = 30
+_SMALL_PROBLEM = 30  # locations
+_TINY_PROBLEM = 30  # options
 
 
 class Moves(NamedTuple):
@@ -32,8 +33,24 @@ class Moves(NamedTuple):
 
 
 def polish(problem: Problem, period: Ints, deadline: Deadline) -> Ints:
-    """Swap, add, drop and shift until no move pays, trying the most promising first."""
-    return _improve(problem, period, deadline, swaps_only=False)
+    """Swap, add, drop and shift until no move pays, trying the most promising first.
+
+    A problem with very few options also tries every two moves together.
+    """
+    period = _improve(problem, period, deadline, swaps_only=False)
+    if problem.limits.allowed[:-1].sum() > _TINY_PROBLEM:
+        return period
+    best = max([period, *_two_moves_away(problem, period)], key=problem.value)
+    return period if best is period else polish(problem, best, deadline)
+
+
+def _two_moves_away(problem: Problem, period: Ints) -> Iterator[Ints]:
+    moves = [(t, at) for t, at in np.argwhere(problem.limits.allowed) if t != period[at]]
+    for (t, first), (u, second) in combinations(moves, 2):
+        trial = period.copy()
+        trial[[first, second]] = t, u
+        if problem.limits.admit(trial):
+            yield trial
 
 
 def ranked_swaps(problem: Problem, period: Ints, deadline: Deadline) -> Ints:

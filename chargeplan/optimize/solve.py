@@ -5,11 +5,15 @@ from dataclasses import dataclass
 from typing import Literal
 
 from chargeplan.arrays import Ints
-from chargeplan.optimize.bound import relax
+from chargeplan.optimize.bound import Relaxation, relax
+from chargeplan.optimize.branching import branch_on_bundles
+from chargeplan.optimize.bundles import budget_shares
 from chargeplan.optimize.deadline import Deadline
 from chargeplan.optimize.greedy import greedy_plan
 from chargeplan.optimize.milp import milp_plan
+from chargeplan.optimize.presolve import presolved
 from chargeplan.optimize.problem import Problem
+from chargeplan.optimize.rounding import rounded_plan
 from chargeplan.optimize.search import polish
 from chargeplan.optimize.zhao import zhao_plan
 from chargeplan.progress import announce
@@ -18,6 +22,8 @@ Method = Literal["best", "greedy", "zhao", "milp"]
 DEFAULT_TARGET_GAP = 0.005
 # A problem with no more options than this is solved to the end, whatever the target.
 FEW_OPTIONS = 150
+# Budgets that buy no more locations a year than this are tight, and are searched by bundles.
+FEW_A_YEAR = 10
 
 
 @dataclass(frozen=True)
@@ -57,20 +63,35 @@ def solve(
     starting point of the other methods.
     """
     deadline = Deadline(time_limit)
+    if problem.limits.allowed[:-1].sum() <= FEW_OPTIONS:
+        target_gap = 0.0
     if method == "greedy" or start is None or not problem.limits.admit(start):
         announce("Building the greedy plan")
         start = greedy_plan(problem)
-    relaxation = relax(problem, start, deadline)
+    relaxation = relax(presolved(problem, start), start, max(target_gap / 25, 1e-5), deadline)
     period, bound = start, relaxation.bound
     if method in ("milp", "best"):
-        few = problem.limits.allowed[:-1].sum() <= FEW_OPTIONS
-        period, bound = milp_plan(relaxation, start, 0.0 if few else target_gap, deadline)
+        period, bound = _solve_program(relaxation, start, target_gap, deadline)
     if method in ("zhao", "best"):
         announce("Reassigning years and swapping pairs")
-        plans = [period, zhao_plan(problem, start, deadline)]
-        period = max(plans, key=problem.value)
+        period = max(period, zhao_plan(problem, start, deadline), key=problem.value)
     if method == "best":
         announce("Polishing the plan")
         period = polish(problem, period, deadline)
     fixed = problem.fixed_price_value(period)
     return Solution(period, problem.value(period), fixed, max(bound, fixed), deadline.cut_in)
+
+
+def _solve_program(
+    relaxation: Relaxation, start: Ints, target_gap: float, deadline: Deadline
+) -> tuple[Ints, float]:
+    """Round the relaxation, and branch only if that leaves too wide a gap."""
+    problem, plans = relaxation.formulation.problem, [start]
+    if (rounded := rounded_plan(relaxation.standing, problem.limits)) is not None:
+        announce("Rounding the relaxation")
+        plans.append(polish(problem, rounded, deadline))
+    start = max(plans, key=problem.fixed_price_value)
+    shares = budget_shares(problem.limits)
+    if shares is not None and (start < problem.never).sum() <= FEW_A_YEAR * problem.never:
+        return branch_on_bundles(relaxation, shares, start, target_gap, deadline)
+    return milp_plan(relaxation, start, target_gap, deadline)

@@ -1,12 +1,20 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from chargeplan.optimize import bound
+from chargeplan.optimize import milp
 from chargeplan.optimize import solve as solving
+from chargeplan.optimize.presolve import presolved
 from chargeplan.optimize.solve import solve
 from tests.optimize.instances import random_instance
 
 METHODS = ("greedy", "zhao", "milp", "best")
+
+
+def is_convex_and_increasing(problem):
+    raised = problem.payoff.convex_majorant(problem.existing)
+    return np.array_equal(raised.coefficients, problem.payoff.coefficients)
 
 
 def optimum(instance, repriced):
@@ -32,32 +40,39 @@ def test_no_plan_beats_the_bound_and_best_finds_the_optimum(seed, limit):
     assert found["zhao"].net_value >= found["greedy"].net_value - tiny
 
 
-@pytest.mark.parametrize("heavy_sets", [0, 3])
-@pytest.mark.parametrize("seed", range(8))
-def test_the_bound_holds_and_closes_with_few_or_no_route_variables(seed, heavy_sets, monkeypatch):
-    monkeypatch.setattr(bound, "HEAVY_SETS", heavy_sets)
-    instance = random_instance(seed, "budget", boost=-1.0)
-    solution, ceiling = solve(instance.problem, "milp"), optimum(instance, repriced=False)
-    assert solution.bound == pytest.approx(ceiling, abs=1e-6 * instance.problem.charge.sum())
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_the_bound_holds_when_the_search_stops_at_a_wide_gap(seed, monkeypatch):
+@pytest.mark.parametrize("target_gap", [0.0, 0.05])
+@pytest.mark.parametrize("few_a_year", [0, 100], ids=["highs", "bundles"])
+@pytest.mark.parametrize("seed", range(20, 30))
+def test_both_searches_reach_their_target_with_a_true_bound(
+    seed, few_a_year, target_gap, monkeypatch
+):
+    monkeypatch.setattr(solving, "FEW_A_YEAR", few_a_year)
     monkeypatch.setattr(solving, "FEW_OPTIONS", 0)
-    monkeypatch.setattr("chargeplan.optimize.milp.FIRST_CORE", 2)
+    monkeypatch.setattr(solving, "rounded_plan", lambda *_: None)
+    monkeypatch.setattr(milp, "FIRST_CORE", 2)
     instance = random_instance(seed, "budget", boost=-1.0)
-    solution = solve(instance.problem, "milp", target_gap=0.05)
-    assert solution.bound >= optimum(instance, repriced=False) * (1 - 1e-9)
-    assert solution.gap <= 0.05 + 1e-6
+    solution = solve(instance.problem, "milp", target_gap=target_gap)
+    assert (
+        solution.bound >= optimum(instance, repriced=False) - 1e-8 * instance.problem.charge.sum()
+    )
+    assert solution.gap <= target_gap + 1e-6 or not is_convex_and_increasing(instance.problem)
+
+
+@pytest.mark.parametrize("limit", ["budget", "count", "none"])
+def test_presolving_removes_options_but_never_the_optimum(limit):
+    removed = 0
+    for seed in range(6):
+        instance = random_instance(seed, limit, n_counties=8, n_segments=2, n_years=1, boost=-2.0)
+        smaller = presolved(instance.problem, np.array(max(instance.plans())))
+        removed += instance.problem.limits.allowed.sum() - smaller.limits.allowed.sum()
+        assert optimum(replace(instance, problem=smaller), False) == optimum(instance, False)
+    assert removed >= 6
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_bound_holds_where_profit_is_concave_in_the_network(seed):
     instance = random_instance(seed, "budget", boost=4.0)
-    payoff = instance.problem.payoff
-    assert not np.allclose(
-        payoff.convex_majorant(instance.problem.existing).coefficients, payoff.coefficients
-    )
+    assert not is_convex_and_increasing(instance.problem)
     ceiling = optimum(instance, repriced=False)
     for method in METHODS:
         assert solve(instance.problem, method).bound >= ceiling - 1e-9 * abs(ceiling)

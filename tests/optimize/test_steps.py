@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from chargeplan.optimize.assignment import assign
+from chargeplan.optimize.bundles import _knapsack
 from chargeplan.optimize.deadline import Deadline
 from chargeplan.optimize.envelope import Envelope
 from chargeplan.optimize.greedy import greedy_plan
@@ -28,14 +29,13 @@ def test_marginal_values_equal_differences_of_the_objective(per_mile):
 def test_a_cut_bounds_every_network_and_touches_those_on_its_chain(per_mile):
     instance = random_instance(3, "none", boost=-1.0, per_mile=per_mile)
     problem, priority = instance.problem, np.random.default_rng(0).random(7)
-    envelope, existing = Envelope(problem, n_sets=3, n_regions=2), problem.existing[0]
-    slopes = sum(cut.slopes for cut in envelope.cuts(0, priority))
+    existing = problem.existing[0]
+    slopes = sum(cut.slopes for cut in Envelope(problem).cuts(priority[None]))
     at_rest = instance.level(0, tuple(existing), False)
 
     def room(built):
-        is_open = problem.payoff.routes.open_sets((existing | built)[3:])[envelope.sets]
         gain = instance.level(0, tuple(existing | built), False) - at_rest
-        return (slopes @ built + envelope.worth[0] @ is_open - gain) / at_rest
+        return (slopes @ built - gain) / at_rest
 
     assert min(room(np.array(built)) for built in product([False, True], repeat=7)) > -1e-9
     assert [room(priority >= level) for level in priority] == pytest.approx([0] * 7, abs=1e-9)
@@ -84,3 +84,11 @@ def test_screened_search_leaves_no_swap_that_pays(search, limit):
         trial[pair] = period[pair[::-1]]
         if problem.limits.admit(trial):
             assert instance.value(trial, True) <= value + 1e-9 * abs(value)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_knapsack_equals_enumeration(seed):
+    rng = np.random.default_rng(seed)
+    values, sizes = rng.random(9), rng.integers(0, 14, 9)
+    fitting = [c for c in product([False, True], repeat=9) if sizes @ c <= 12]
+    assert tuple(_knapsack(values, sizes, 12)) == max(fitting, key=lambda chosen: values @ chosen)

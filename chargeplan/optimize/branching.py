@@ -1,0 +1,71 @@
+"""Solve the mixed-integer program under tight budgets, by branching over the bundle relaxation."""
+
+import heapq
+from itertools import count
+
+import numpy as np
+
+from chargeplan.arrays import Flags, Floats, Ints
+from chargeplan.optimize.bound import Relaxation
+from chargeplan.optimize.bundles import BundleRelaxation
+from chargeplan.optimize.deadline import Deadline
+from chargeplan.optimize.envelope import summed_slopes
+from chargeplan.optimize.rounding import rounded_plan
+from chargeplan.optimize.search import polish
+from chargeplan.progress import announce
+
+_MOST_NODES = 1_000
+
+
+def branch_on_bundles(
+    relaxation: Relaxation, shares: Floats, start: Ints, target_gap: float, deadline: Deadline
+) -> tuple[Ints, float]:
+    """The best plan found, no worse than `start` at fixed prices, and a bound on all plans.
+
+    Each branch asks whether a location stands by some year. The highest bound is explored first.
+    """
+    formulation = relaxation.formulation
+    problem, cuts = formulation.problem, formulation.envelope.cuts(relaxation.standing)
+    relaxed = BundleRelaxation(formulation, relaxation.cuts, shares)
+    stake = summed_slopes(cuts, np.ones(len(cuts)), problem.never)
+    best, value = start, problem.fixed_price_value(start)
+    tried, tiebreak = {start.tobytes()}, count()
+    waiting = [(-relaxation.bound, next(tiebreak), problem.limits.allowed)]
+    closed = -np.inf
+
+    for _ in range(_MOST_NODES):
+        slack = target_gap * abs(value) + formulation.noise
+        if not waiting or -waiting[0][0] <= value + slack or deadline.passed():
+            break
+        announce(f"Solving the integer program: plan {value:,.0f}, bound {-waiting[0][0]:,.0f}")
+        inherited, _, allowed = heapq.heappop(waiting)
+        bound, standing = relaxed.estimate(allowed, value + slack, slack / 5, deadline)
+        bound = min(bound, -inherited)
+        plan = None if standing is None else rounded_plan(standing, problem.limits)
+        if plan is not None and plan.tobytes() not in tried:
+            tried.add(plan.tobytes())
+            if problem.fixed_price_value(plan) > value - 2 * slack:
+                options = (best, plan, polish(problem, plan, deadline))
+                best = max(options, key=problem.fixed_price_value)
+                value = problem.fixed_price_value(best)
+        halves = [] if standing is None else _split(allowed, standing, stake)
+        for half in halves:
+            heapq.heappush(waiting, (-bound, next(tiebreak), half))
+        if not halves:
+            closed = max(closed, bound)
+    return best, max(value, closed, -waiting[0][0] if waiting else -np.inf)
+
+
+def _split(allowed: Flags, standing: Floats, stake: Floats) -> list[Flags]:
+    """Two sets of options, either side of the weightiest location that stands only in part."""
+    can_stand = np.logical_or.accumulate(allowed)[:-1]
+    can_wait = np.logical_or.accumulate(allowed[::-1])[::-1][1:]
+    doubt = np.minimum(standing, 1 - standing) * (can_stand & can_wait)
+    if doubt.max() < 1e-9:
+        return []
+    t, location = np.unravel_index(
+        (doubt * (stake + 1e-6 * stake.max() + 1e-9)).argmax(), doubt.shape
+    )
+    by_then, later = allowed.copy(), allowed.copy()
+    by_then[t + 1 :, location] = later[: t + 1, location] = False
+    return [by_then, later]
