@@ -77,7 +77,9 @@ def say_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Print a table whose columns after the first are numbers."""
     table = Table(box=None, pad_edge=False)
     for index, header in enumerate(headers):
-        table.add_column(header, justify="right" if index else "left")
+        table.add_column(
+            header, justify="right" if index else "left", no_wrap=not index, overflow="fold"
+        )
     for row in rows:
         table.add_row(*row)
     _console().print("", table, "", soft_wrap=False)

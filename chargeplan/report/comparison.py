@@ -59,7 +59,7 @@ COLUMNS = {
 _LEGEND = (
     Key("Built only under the policy", colours.BLUE),
     Key("Earlier", colours.SKY),
-    Key("Same year", "#c5c9ce"),
+    Key("Same year", colours.EXISTING),
     Key("Later", colours.ORANGE),
     Key("Built only in the baseline", colours.VERMILION),
 )

@@ -131,7 +131,7 @@ def test_an_interrupted_or_killed_sweep_resumes_with_the_same_results(
     first = start(*command)
     wait_for(lambda: saved(tmp_path), first)
     os.killpg(first.pid, signal.SIGINT)
-    assert first.wait() == 130
+    assert first.wait(240) == 130
     early = saved(tmp_path)
 
     second = start(*command)
@@ -141,7 +141,7 @@ def test_an_interrupted_or_killed_sweep_resumes_with_the_same_results(
     wait_for(lambda: all(map(has_ended, workers)))
     later = saved(tmp_path)
 
-    assert start(*command).wait() == 0
+    assert start(*command).wait(240) == 0
     assert early.items() < later.items() <= saved(tmp_path).items()
     assert_same_tables(tmp_path, results)
 
