@@ -10,7 +10,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from chargeplan import load_scenario, plan
+from chargeplan import load_scenario, plan, save
 from chargeplan.scenarios.planning import prepare
 from chargeplan.scenarios.sweeps.build_lists import followed
 from chargeplan.scenarios.sweeps.run import sweep
@@ -216,3 +216,18 @@ def test_bad_input_is_named(run, toy_file, tmp_path, text, flags, message):
     outcome = run("sweep", file, *flags, "--out", tmp_path)
     assert outcome.exit_code == 2
     assert message in outcome.stderr
+
+
+def test_a_grid_may_mix_objectives_years_and_maps(file, tmp_path):
+    grid = {
+        "operator.objective": ["profit", "sales"],
+        "years": ["2027", "2028-2029"],
+        "geography.segment_miles": [None, 200],
+    }
+    changes = {"sweep": {"cost_vertices": False, "grid": grid}, "solver.method": "greedy"}
+    result = sweep(load_scenario(file).changed(changes))
+    save(result, tmp_path)
+    assert (result.table["status"] == "ok").all()
+    assert "net_value" not in result.ranges.index
+    assert result.table["worst_regret_share"].notna().tolist() == [True, False] * 4
+    assert any("4 runs on another map" in notice for notice in result.notices)
