@@ -1,5 +1,6 @@
 """National multi-product Bertrand prices (Zhao 2022, equation 8)."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from chargeplan.demand.market import N_GROUPS, Market
 from chargeplan.errors import ConvergenceError
 
 TOLERANCE = 1e-11
+_NUDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,28 @@ class PriceSetter:
         appeal = held.appeal(market.prices[~free]).value
         self._total = np.zeros((*appeal.shape[:2], N_GROUPS))
         self._earnings = np.zeros((*appeal.shape[:2], len(market.firms), N_GROUPS))
+        self._newton: Floats | None = None
         margin = (market.prices - market.marginal_costs)[~free]
         add_by_group(appeal, margin, held.firm, held.group, self._total, self._earnings)
+
+    def tuned(self, factor: Floats, prices: Floats) -> "PriceSetter":
+        """A setter that takes Newton's steps with the slopes at this equilibrium.
+
+        Equilibria near it then take three evaluations in place of seven. Tuning takes one for each
+        free vehicle.
+        """
+        factor, free = (
+            factor.take(self.market.households.state_blocks[0], axis=1),
+            prices[self._free],
+        )
+        reply = self._reply(free, factor)[0]
+        slopes = [
+            (self._reply(free * (1 + nudge), factor)[0] - reply) / (_NUDGE * free)
+            for nudge in _NUDGE * np.eye(len(free))
+        ]
+        setter = copy(self)
+        setter._newton = np.linalg.inv(np.eye(len(free)) - np.transpose(slopes))
+        return setter
 
     def solve(
         self, factor: Floats, start: Floats | None = None, *, tolerance: float = TOLERANCE
@@ -58,7 +80,9 @@ class PriceSetter:
 
         def step(relative: Floats) -> Floats:
             reply, *sums[:] = self._reply(relative * unit, factor)
-            return reply / unit
+            if self._newton is None:
+                return reply / unit
+            return relative + self._newton @ (reply / unit - relative)
 
         found = solve_fixed_point(step, np.ones(len(unit)), tolerance=tolerance)
         prices = market.prices.copy()

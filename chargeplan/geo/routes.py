@@ -41,10 +41,25 @@ class RouteSets:
             route_set = self.parent[route_set]
         return found[::-1]
 
+    def open_shares(self, covered: Flags) -> Floats:
+        """Each county's share of trips whose segments are all `covered`."""
+        by_set = self._shares_by_set
+        columns = (by_set.indptr, by_set.indices, by_set.data)
+        return _sum_columns(*columns, self.open_sets(covered), by_set.shape[0])
+
     @cached_property
-    def by_set(self) -> tuple[sparse.csc_array, sparse.csc_array]:
-        """`shares` and `miles`, stored so that a set's counties are quick to reach."""
-        return self.shares.tocsc(), self.miles.tocsc()
+    def _shares_by_set(self) -> sparse.csc_array:
+        """Most sets are closed under most networks, and this order skips them."""
+        return self.shares.tocsc()
+
+
+@kernel
+def _sum_columns(pointer: Ints, row: Ints, values: Floats, chosen: Flags, n_rows: int) -> Floats:
+    total = np.zeros(n_rows)
+    for column in np.flatnonzero(chosen):
+        for entry in range(np.uint64(pointer[column]), np.uint64(pointer[column + 1])):
+            total[np.uint32(row[entry])] += values[entry]
+    return total
 
 
 @kernel

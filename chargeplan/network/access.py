@@ -18,7 +18,7 @@ class Access:
 
 def travel_scores(routes: RouteSets, covered: Flags) -> Floats:
     """The share of each county's long trips whose segments are all `covered` (by location)."""
-    return routes.shares @ routes.open_sets(covered[routes.shares.shape[0] :]).astype(float)
+    return routes.open_shares(covered[routes.shares.shape[0] :])
 
 
 def travelable_miles(routes: RouteSets, covered: Flags) -> Floats:

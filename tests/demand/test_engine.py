@@ -55,6 +55,15 @@ def test_no_firm_gains_by_changing_a_free_price(case, everything):
             )
 
 
+def test_a_tuned_setter_finds_the_same_prices_sooner(case):
+    market, factor = case
+    plain = PriceSetter(market)
+    start, nearby = plain.solve(factor).prices, factor * [[1], [1.01], [1], [1]]
+    slow, quick = (s.solve(nearby, start) for s in (plain, plain.tuned(factor, start)))
+    assert quick.prices == pytest.approx(slow.prices, rel=1e-10)
+    assert quick.evaluations < slow.evaluations
+
+
 def test_costs_are_recovered_from_equilibrium_prices(case):
     market, factor = case
     prices = PriceSetter(market).solve(factor).prices
