@@ -3,8 +3,10 @@ from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .geo.dataset import load_geography as load_geography
 from .report.save import save as save
+from .scenarios.comparison.run import compare as compare
 from .scenarios.files import load_scenario as load_scenario
 from .scenarios.planning import Plan as Plan
 from .scenarios.planning import plan as plan
 from .scenarios.scenario import Scenario as Scenario
 from .scenarios.survey import coverage as coverage
+from .scenarios.sweeps.run import sweep as sweep

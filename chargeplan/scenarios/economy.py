@@ -1,7 +1,7 @@
 """Each year's market as it responds to the network that is being built."""
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -75,7 +75,11 @@ class YearEconomy:
         return networks
 
     def _solve(self, covered: bytes) -> Equilibrium:
-        return self._setter.solve(self.factor(np.frombuffer(covered, bool)), self.market.prices)
+        return self._tuned.solve(self.factor(np.frombuffer(covered, bool)), self.market.prices)
+
+    @cached_property
+    def _tuned(self) -> PriceSetter:
+        return self._setter.tuned(self._factor, self.market.prices)
 
     def _score(self, segments: bytes) -> Floats:
         counties = np.zeros(self._factor.shape[1], bool)
