@@ -10,6 +10,8 @@ from chargeplan.optimize.assignment import feasible_plan
 from chargeplan.optimize.kernels import marginal_values, sole_gaps
 from chargeplan.optimize.problem import Problem
 
+_ENTRIES_A_SEGMENT = 10_000_000
+
 
 def greedy_plan(problem: Problem) -> Ints:
     """Rank by lifetime gain per unit of the year's budget, or by gain alone under a count.
@@ -54,19 +56,23 @@ def _fill_year(problem: Problem, period: Ints, t: int) -> None:
     def gains(first: int, last: int) -> Floats:
         return marginal_values(terms, covered, gap, first, last, False)
 
+    # On a very large map, a pass over all trips is made only after every few segments.
+    batch, stale = 1 + len(terms.shares) // _ENTRIES_A_SEGMENT, 0
     gap = sole_gaps(terms.parent, terms.segment, covered[n_counties:])
     net = gains(0, n_counties) - problem.charge[t]
-    while (choices := _choices(problem, usage, used, free, net)).any():
-        best = int(np.where(choices, net / np.where(net > 0, price, 1.0), -np.inf).argmax())
-        period[best], free[best], used = t, False, used + usage[best]
-        if best < n_counties:  # only this county's own trips change in worth
-            net -= gains(best, best + 1)
-            covered[best] = True
-            net += gains(best, best + 1)
+    while (choices := _choices(problem, usage, used, free, net)).any() or stale:
+        if choices.any() and stale < batch:
+            best = int(np.where(choices, net / np.where(net > 0, price, 1.0), -np.inf).argmax())
+            period[best], free[best], used = t, False, used + usage[best]
+            if best < n_counties:  # only this county's own trips change in worth
+                net -= gains(best, best + 1)
+                covered[best] = True
+                net += gains(best, best + 1)
+            else:
+                covered[best], stale = True, stale + 1
         else:
-            covered[best] = True
             gap = sole_gaps(terms.parent, terms.segment, covered[n_counties:])
-            net = gains(0, n_counties) - problem.charge[t]
+            net, stale = gains(0, n_counties) - problem.charge[t], 0
 
 
 def _price(usage: Floats, ceilings: Floats) -> Floats:
@@ -78,7 +84,10 @@ def _price(usage: Floats, ceilings: Floats) -> Floats:
 
 def _choices(problem: Problem, usage: Floats, used: Floats, free: Flags, net: Floats) -> Flags:
     """Free locations that worsen no breach, and either pay or help to meet a lower limit."""
-    now, after = problem.limits.excess(used), problem.limits.excess(used + usage)
-    fits = free & (after <= now).all(axis=1)
-    paying = fits & (net > 0)
-    return paying if paying.any() else fits & (after < now).any(axis=1)
+    now, choices = problem.limits.excess(used), np.zeros_like(free)
+    paying = np.flatnonzero(free & (net > 0))
+    choices[paying] = (problem.limits.excess(used + usage[paying]) <= now).all(axis=1)
+    if choices.any() or not now.any():
+        return choices
+    after = problem.limits.excess(used + usage)
+    return free & (after <= now).all(axis=1) & (after < now).any(axis=1)

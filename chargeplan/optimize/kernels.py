@@ -48,28 +48,52 @@ def sole_gaps(parent: Ints, segment: Ints, covered: Flags) -> Ints:
 
 
 @kernel
+def _subtract_open_trips(
+    terms: YearTerms, county: int, gap: Ints, amount: Floats, entry_of: Ints, by_segment: Floats
+) -> None:
+    """Take a county's `amount` on each open set from every segment of that set.
+
+    Each amount is carried up the tree only as far as the county's next set, which then carries
+    both. `entry_of` is scratch space by set, and may hold the entries of earlier counties.
+    """
+    first, last = terms.pointer[county], terms.pointer[county + 1]
+    carried = amount[first:last].copy()
+    for entry in range(first, last):
+        if gap[terms.route_set[entry]] == -1:
+            entry_of[terms.route_set[entry]] = entry
+    for entry in range(last - 1, first - 1, -1):
+        r = terms.route_set[entry]
+        while r and gap[r] == -1:
+            by_segment[terms.segment[r]] -= carried[entry - first]
+            r = terms.parent[r]
+            if first <= entry_of[r] < entry:
+                carried[entry_of[r] - first] += carried[entry - first]
+                break
+
+
+@kernel
 def marginal_values(
     terms: YearTerms, covered: Flags, gap: Ints, first: int, last: int, covered_too: bool
 ) -> Floats:
     """The payoff to counties `first` to `last` with each location, less that without it.
 
-    Covered segments, which take most of the time, are valued only if `covered_too`.
+    Covered segments are valued only if `covered_too`.
     """
     n_counties = len(terms.pointer) - 1
     values = np.zeros(len(covered))
     # The last two slots gather the sets with several gaps and with none.
     score, miles = np.zeros((2, len(covered) - n_counties + 2))
+    entry_of = np.full(len(gap) if covered_too else 0, -1, np.int32)
     for c in range(first, last):
         for entry in range(terms.pointer[c], terms.pointer[c + 1]):
-            r = terms.route_set[entry]
-            share, far = terms.shares[entry], terms.miles[entry] if terms.per_mile else 0.0
-            score[gap[r]] += share
-            miles[gap[r]] += far
-            if covered_too and gap[r] == -1:
-                while r:
-                    score[terms.segment[r]] -= share
-                    miles[terms.segment[r]] -= far
-                    r = terms.parent[r]
+            slot = gap[terms.route_set[entry]]
+            score[slot] += terms.shares[entry]
+            if terms.per_mile:
+                miles[slot] += terms.miles[entry]
+        if covered_too:
+            _subtract_open_trips(terms, c, gap, terms.shares, entry_of, score)
+            if terms.per_mile:
+                _subtract_open_trips(terms, c, gap, terms.miles, entry_of, miles)
         local = 1.0 if covered[c] else 0.0
         now = _payoff(terms, c, local, score[-1], miles[-1])
         values[c] = (_payoff(terms, c, 1 - local, score[-1], miles[-1]) - now) * (1 - 2 * local)
