@@ -63,7 +63,7 @@ def run() -> Iterator[Row]:
             zones, segments, entries = json.loads((folder / "sizes.json").read_text())
             gap = json.loads((folder / "plan/summary.json").read_text())["gap"]
         for step, usage in usages.items():
-            work = f"{step}: {zones:,} zones, {segments:,} segments, {entries / 1e6:.1f} million entries"
+            work = f"{step}: {zones:,} zones, {segments:,} segments, {entries:,} entries"
             measured = f"{usage}, gap {gap:.2%}" if step == "Planning" else str(usage)
             per_entry = usage.seconds / entries
             if size == "usual":
