@@ -26,7 +26,10 @@ def run() -> Iterator[Row]:
 
     is_county = (geography.locations["kind"] == "county").to_numpy()
     size = np.r_[geography.counties["households"], geography.traffic.segment_trips]
-    for name, kind, by in (("counties", is_county, "households"), ("segments", ~is_county, "traffic")):
+    for name, kind, by in (
+        ("counties", is_county, "households"),
+        ("segments", ~is_county, "traffic"),
+    ):
         built, ours = real & kind, picked & kind
         ranked = np.argsort(-size * (free & kind), kind="stable")
         hits = [built[ranked[:count]].sum() for count in (ours.sum(), built.sum())]

@@ -1,14 +1,8 @@
 """Policies in words."""
 
-from chargeplan.scenarios.settings.policies import (
-    CorridorRule,
-    Policy,
-    PurchaseSubsidy,
-    Rule,
-    StationGrant,
-    VehicleRule,
-    ZevCredits,
-)
+from chargeplan.scenarios.settings.grants import CorridorRule, StationGrant
+from chargeplan.scenarios.settings.policies import Policy, PurchaseSubsidy, VehicleRule, ZevCredits
+from chargeplan.scenarios.settings.rule import Rule
 from chargeplan.tables.wording import dollars
 
 

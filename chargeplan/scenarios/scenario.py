@@ -9,11 +9,13 @@ from pydantic import BaseModel, ValidationError, ValidationInfo, field_validator
 from chargeplan.errors import InputError, did_you_mean
 from chargeplan.scenarios.settings.costs import CostSettings
 from chargeplan.scenarios.settings.demand import DemandSettings
+from chargeplan.scenarios.settings.design import DesignSettings
 from chargeplan.scenarios.settings.estimate import EstimateSettings
 from chargeplan.scenarios.settings.fields import Names, Section, Years, setting
 from chargeplan.scenarios.settings.geography import GeographySettings, StationSettings, TripSettings
 from chargeplan.scenarios.settings.keys import checked_value
 from chargeplan.scenarios.settings.keys import with_changes as with_changes
+from chargeplan.scenarios.settings.makers import MakerSettings
 from chargeplan.scenarios.settings.market import MarketSettings
 from chargeplan.scenarios.settings.messages import describe_errors
 from chargeplan.scenarios.settings.planning import LimitSettings, OperatorSettings, SolverSettings
@@ -38,6 +40,7 @@ class Scenario(Section):
     costs: CostSettings = CostSettings()
     market: MarketSettings = MarketSettings()
     demand: DemandSettings = DemandSettings()
+    makers: MakerSettings = MakerSettings()
     geography: GeographySettings = GeographySettings()
     trips: TripSettings = TripSettings()
     solver: SolverSettings = SolverSettings()
@@ -47,6 +50,7 @@ class Scenario(Section):
     in_force: Names = setting((), "The policies that apply, in order.", example=["NAME"])
     compare: CompareSettings = CompareSettings()
     sweep: SweepSettings = SweepSettings()
+    design: DesignSettings = DesignSettings()
 
     @field_validator("policies")
     @classmethod

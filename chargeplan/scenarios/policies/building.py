@@ -19,7 +19,7 @@ from chargeplan.network.stations import Stations
 from chargeplan.scenarios.ground import Ground
 from chargeplan.scenarios.policies.scope import place_problems, reach, rules_in_force
 from chargeplan.scenarios.scenario import Scenario
-from chargeplan.scenarios.settings.policies import StationGrant
+from chargeplan.scenarios.settings.grants import StationGrant
 
 
 @dataclass(frozen=True)
