@@ -8,10 +8,7 @@ from pathlib import Path
 from benchmarks.harness import Row, command, reference_file
 
 # A looser rule covers more segments, and so gives more swaps.
-RULES = {
-    "the default rule": "",
-    "gaps of 250 miles, a 1-mile band": "max_gap_miles = 250\nhighway_miles = 1",
-}
+RULES = {"the default rule": "", "gaps of 150 miles": "max_gap_miles = 150"}
 
 
 def run() -> Iterator[Row]:
