@@ -42,6 +42,7 @@ def parameter_label(role: str, name: str) -> str:
 def read_preferences(path: str | Path, preset: Preferences) -> Preferences:
     """The preferences in a table of `PARAMETERS`. Charging terms that it lacks are `preset`'s."""
     table = read_table(path, PARAMETERS)
+    table = replace(table, rows=table.rows.assign(price_form=table.rows["price_form"].str.lower()))
     _check(table)
     rows = table.rows[~table.rows["role"].isin(_CALIBRATED)]
     shared = rows["role"] == PREFERENCE

@@ -83,8 +83,12 @@ def build_panel(table: Table, geography: Geography | None) -> Panel:
     needed += sorted(found & {"year", "market_size"})
     blank = {name: rows[name].isna() | (rows[name] == "") for name in needed}
     raise_problems(
-        message for name in needed for message in table.problems(blank[name], name, "is blank.")
+        message
+        for name in needed
+        for message in table.problems(blank[name], name, "is blank. Fill it in.")
     )
+    for name in ("market", "product", "firm"):  # a change of case must not split one in two
+        rows[name] = rows[name].groupby(rows[name].str.casefold()).transform("first")
     if geography is not None:
         rows["market"] = rows["state"] = _states(table, geography)
         sizes = geography.counties.groupby("state")["households"].sum()

@@ -19,6 +19,7 @@ from chargeplan.tables.wording import counted
 # The rule of thumb for a first-stage F statistic.
 _WEAK = 10
 _REJECTED = 0.01
+_FEW_CLUSTERS = 30
 
 
 @dataclass(frozen=True, repr=False)
@@ -101,6 +102,11 @@ class Estimate:
         if self.panel.on_map and (left := sorted({"local_coverage", "travel_score"} - estimated)):
             yield f"Not estimated, as no station gives any vehicle some: {', '.join(left)}."
         for equation, outcome in zip(fit.model.equations, fit.point.outcomes, strict=True):
+            if (clusters := len(np.unique(equation.clusters))) < _FEW_CLUSTERS:
+                yield (
+                    f"The {equation.name} moments have only {counted(clusters, 'cluster')}, so "
+                    "standard errors may be too small."
+                )
             if equation.unused:
                 yield f"Left out as collinear with other instruments: {', '.join(equation.unused)}."
             if equation.name == "cost":

@@ -134,6 +134,11 @@ def test_zero_sales_add_half_a_vehicle_to_every_row(edited, toy_map):
     assert "half a vehicle" in data.panel.notices[0]
 
 
+def test_names_that_differ_only_in_case_are_one(edited):
+    shouted = edited(lambda t: t.assign(firm=t["firm"].mask(t.index > 300, t["firm"].str.upper())))
+    assert load_data(shouted).panel.rows["firm"].nunique() == 4
+
+
 def test_county_rows_that_match_nothing_are_counted(edited):
     renamed = edited(lambda table: table.replace("Model 1", "Unheard Of"), "county_sales")
     with pytest.warns(InputWarning, match=r"162 \(a model or year not in the sales.*Unheard Of"):
@@ -207,6 +212,7 @@ def test_estimates_go_from_the_command_line_into_a_plan(run, toy_file, tmp_path,
     assert "price_intercept" in open_page(tmp_path / "fit" / "report.html").inner_text("main")
     checks = json.loads((tmp_path / "fit" / "summary.json").read_text())["checks"]
     assert checks["is_minimum"]
+    assert "county moments have only 18 clusters" in outcome.stdout
     assert checks["largest_gradient"] < 1e-5
 
     shutil.copytree(toy_file.parent, tmp_path, dirs_exist_ok=True)
