@@ -1,9 +1,14 @@
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
+from .geo.build import Recipe as Recipe
+from .geo.build import build_dataset as build_dataset
 from .geo.dataset import load_geography as load_geography
+from .network.download import download_stations as download_stations
 from .report.save import save as save
 from .scenarios.comparison.run import compare as compare
+from .scenarios.estimation.cost_bounds import costs as costs
+from .scenarios.estimation.result import estimate as estimate
 from .scenarios.files import load_scenario as load_scenario
 from .scenarios.planning import Plan as Plan
 from .scenarios.planning import plan as plan

@@ -13,6 +13,7 @@ from chargeplan.demand.market import Incentives, Market
 from chargeplan.demand.observed import with_observed
 from chargeplan.demand.preferences import Preferences
 from chargeplan.demand.subsidies import check_affordable, incentives_in
+from chargeplan.demand.tastes import taste_utility
 from chargeplan.demand.vehicles import spread_sales
 from chargeplan.errors import InputError
 from chargeplan.network.access import Access
@@ -63,6 +64,7 @@ class MarketHistory:
                 prices=prices,
                 marginal_costs=np.zeros(len(prices)),
                 incentives=self._incentives(year, vehicles),
+                taste=taste_utility(self.preferences, self.households, vehicles),
             )
             factor = self.preferences.charging_factor(self.access_in(year))
             self._calibrated[year] = calibrate(market, factor, sales)

@@ -9,6 +9,7 @@ from chargeplan.demand.observed import match_sales
 from chargeplan.demand.projection import MarketHistory
 from chargeplan.demand.sales import Sales, read_sales
 from chargeplan.demand.subsidies import US_SUBSIDIES, match_subsidies, read_subsidies
+from chargeplan.demand.tastes import with_taste_draws
 from chargeplan.demand.vehicles import US_VEHICLES, read_vehicles
 from chargeplan.errors import InputError, InputWarning
 from chargeplan.geo.dataset import load_geography
@@ -27,6 +28,8 @@ def load_history(ground: Ground) -> MarketHistory:
         spread=scenario.demand.income_spread,
     )
     preferences = scenario.demand.preferences
+    draws = scenario.estimate.draws, scenario.estimate.draw_method, scenario.estimate.seed
+    households = with_taste_draws(households, preferences, *draws)
     weakest = preferences.price_sensitivity(households.income).max()
     if weakest >= (limit := -1 if preferences.price_form == "log" else 0):
         raise InputError(

@@ -1,13 +1,12 @@
 """Settings for households' preferences."""
 
-import warnings
 from dataclasses import fields, replace
 from typing import Literal
 
 from chargeplan.demand.estimation.parameters import read_preferences
 from chargeplan.demand.households import INCOME_SPREAD
 from chargeplan.demand.preferences import PRESETS, Preferences, PriceForm
-from chargeplan.errors import InputError, InputWarning
+from chargeplan.errors import InputError
 from chargeplan.scenarios.settings.fields import InputPath, Section, setting
 
 _MOST_UTILITY = 3
@@ -55,10 +54,6 @@ class DemandSettings(Section):
                 f"demand.price_form: {self.parameters} was estimated in the "
                 f"{estimated.price_form} form, not {self.price_form}. Remove the setting."
             )
-        if estimated.tastes:
-            terms = ", ".join(taste.term for taste in estimated.tastes)
-            message = f"{self.parameters}: plans do not use the estimated tastes in {terms}."
-            warnings.warn(message, InputWarning, stacklevel=2)
         preferences = replace(estimated, **given)
         for name in ("local_coverage", "travel_score"):
             if not 0 <= (value := getattr(preferences, name)) <= _MOST_UTILITY:

@@ -6,6 +6,7 @@ from chargeplan.demand.households import Households
 from chargeplan.demand.preferences import Taste
 from chargeplan.demand.tastes import taste_utility, with_taste_draws
 from chargeplan.errors import InputError, InputWarning
+from chargeplan.scenarios.planning import plan
 from chargeplan.scenarios.settings.demand import DemandSettings
 
 ROWS = "preference,price_intercept,-4\npreference,local_coverage,0.2\npreference,travel_score,0.3\n"
@@ -53,7 +54,6 @@ def test_a_later_format_is_refused(preferences):
         preferences("price_intercept,-4,2\n", "parameter,estimate,format_version")
 
 
-@pytest.mark.filterwarnings("ignore:.*estimated tastes")
 class TestTastes:
     households = Households(np.ones((1, 2)), np.exp([10.0, 12.0]), np.zeros(1, int))
     vehicles = pd.DataFrame({"fuel": ["bev", "gasoline"], "mpge": [100.0, 30.0]})
@@ -70,3 +70,13 @@ class TestTastes:
         found = preferences(f"{ROWS}{row}\n")
         with pytest.raises(InputError, match="delete its row"):
             taste_utility(found, with_taste_draws(self.households, found, 2), self.vehicles)
+
+
+def test_a_taste_for_electric_vehicles_reaches_the_plan(toy_scenario, tmp_path):
+    values = []
+    for number, rows in enumerate([ROWS, ROWS + "spread,fuel=bev,3\n"]):
+        (file := tmp_path / f"{number}.csv").write_text(f"role,parameter,estimate\n{rows}")
+        changes = {"demand.parameters": file, "estimate.draws": 10, "solver.method": "greedy"}
+        values.append(plan(toy_scenario.changed(changes)).net_value)
+    # Keen buyers already own one and the others will not, so charging wins fewer sales.
+    assert 0 < values[1] < 0.98 * values[0]

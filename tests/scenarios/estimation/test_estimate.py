@@ -59,7 +59,6 @@ def test_intervals_cover_the_truth_about_as_often_as_they_claim(toy_scenario, tm
     assert 0.8 < np.std(scores) < 1.25
 
 
-@pytest.mark.filterwarnings("ignore:.*estimated tastes")
 def test_a_random_taste_is_recovered(toy_scenario, tmp_path):
     file = tmp_path / "true.csv"
     file.write_text(
