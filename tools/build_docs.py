@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from build_formats_page import formats_page
+from formats_page import formats_page
 
 from chargeplan.scenarios.template import documented_sections
 

@@ -10,7 +10,7 @@ from chargeplan.optimize.assignment import feasible_plan
 from chargeplan.optimize.kernels import marginal_values, sole_gaps
 from chargeplan.optimize.problem import Problem
 
-_ENTRIES_A_SEGMENT = 10_000_000
+_ENTRIES_A_SEGMENT = 4_000_000
 
 
 def greedy_plan(problem: Problem) -> Ints:

@@ -90,7 +90,7 @@ def _details(plan: Plan) -> list[list[str]]:
     geography = ground.geography
     sizes = [f"{whole(n)} households" for n in geography.counties["households"]]
     sizes += [
-        f"{whole(segment.length_miles)} miles; {whole(round(trips, -3))} long trips a year"
+        f"{geography.distance(segment.length_miles)}; {whole(round(trips, -3))} long trips a year"
         for segment, trips in zip(geography.segments, geography.traffic.segment_trips, strict=True)
     ]
     details = [

@@ -162,6 +162,7 @@ class Plan:
             "new_stations": self.locations["stations"].sum(),
             "stations_used": len(stations.sites),
             "skipped": stations.skipped,
+            "tables": {key: tally.summary() for key, tally in self.study.ground.tallies.items()},
             "routed_trips": traffic.county_trips.sum(),
             "unroutable_trips": traffic.unroutable_trips.sum(),
             "cost_parameters": self.scenario.costs.parameters._asdict(),

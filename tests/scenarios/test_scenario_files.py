@@ -1,6 +1,3 @@
-import runpy
-from pathlib import Path
-
 import pytest
 
 from chargeplan import InputError, load_scenario
@@ -12,7 +9,6 @@ from chargeplan.scenarios.template import SCHEMAS
 from chargeplan.tables.read import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::chargeplan.InputWarning")
-ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -57,9 +53,3 @@ def test_every_template_that_init_writes_can_be_read(run, us, tmp_path):
     assert read_trips(tmp_path / "trips.csv", us, Gravity())[1].used == 2
     assert read_cost_overrides(tmp_path / "costs.csv", us).tally.used == 2
     assert run("init", tmp_path).exit_code == 2
-
-
-def test_the_formats_page_is_current():
-    page = runpy.run_path(str(ROOT / "tools" / "build_formats_page.py"))["formats_page"]()
-    current = (ROOT / "docs" / "formats.md").read_text(encoding="utf-8")
-    assert current == page, "run python tools/build_formats_page.py"

@@ -1,18 +1,14 @@
-"""Write docs/formats.md from the schemas that the reader itself uses."""
+"""The text of docs/formats.md, from the schemas that the reader itself uses."""
 
 # ruff: noqa: E501 (a row of a Markdown table cannot be wrapped)
-
-from pathlib import Path
 
 from chargeplan.scenarios.template import SCHEMAS
 from chargeplan.tables import limits
 from chargeplan.tables.schema import Column, Schema
 from chargeplan.tables.sheets import HEAD_ROWS
 
-PAGE = Path(__file__).parents[1] / "docs" / "formats.md"
-
 INTRODUCTION = f"""\
-<!-- Written by tools/build_formats_page.py from the schemas. Edit those, not this page. -->
+<!-- Written by tools/build_docs.py from the schemas. Edit those, not this page. -->
 
 # Input formats
 
@@ -86,7 +82,3 @@ def _row(column: Column) -> str:
     aliases = ", ".join(f"`{alias}`" for alias in dict.fromkeys(column.aliases))
     cells = [kind, column.unit, "required" if column.required else default, column.meaning, aliases]
     return f"| `{column.name}` | {' | '.join(cells)} |"
-
-
-if __name__ == "__main__":
-    PAGE.write_text(formats_page(), encoding="utf-8")
