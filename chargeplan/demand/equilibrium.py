@@ -21,12 +21,14 @@ class Equilibrium:
     """All vehicles' prices and each firm's profit.
 
     `residual` is the largest error in a first-order condition, as a share of the price.
+    `ranges` has all vehicles' ranges, if makers chose any.
     """
 
     prices: Floats
     profits: Floats
     residual: float
     evaluations: int
+    ranges: Floats | None = None
 
 
 class PriceSetter:

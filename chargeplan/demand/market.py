@@ -9,6 +9,7 @@ import pandas as pd
 from chargeplan.arrays import Flags, Floats, Ints
 from chargeplan.demand.households import Households
 from chargeplan.demand.preferences import Preferences
+from chargeplan.demand.ranges.terms import RangeChoice
 from chargeplan.network.standards import STANDARDS
 
 N_GROUPS = 1 + len(STANDARDS)
@@ -52,6 +53,12 @@ class Market:
     incentives: Incentives = field(default_factory=Incentives)
     taste: Floats | None = None
     nesting: float = 1.0
+    range_choice: RangeChoice | None = None
+
+    @cached_property
+    def ranges(self) -> Floats:
+        """Each vehicle's range in miles."""
+        return self.vehicles["range_miles"].to_numpy(float)
 
     @cached_property
     def firms(self) -> pd.Index:

@@ -1,7 +1,8 @@
 """Each year's market as it responds to the network that is being built."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from chargeplan.demand.choice import Choices, choose
 from chargeplan.demand.equilibrium import Equilibrium, PriceSetter
 from chargeplan.demand.market import N_GROUPS, Market
 from chargeplan.demand.projection import MarketHistory
+from chargeplan.demand.ranges.equilibrium import RangeSetter, settled
+from chargeplan.demand.ranges.markets import with_cost_of_range
 from chargeplan.errors import raise_problems
 from chargeplan.geo.routes import RouteSets
 from chargeplan.network.access import network_access, travel_scores
 from chargeplan.progress import announce
 from chargeplan.scenarios.ground import Ground
+from chargeplan.scenarios.makers import free_prices, observed_choice, with_investment
 from chargeplan.scenarios.policies.building import under_policies
 from chargeplan.scenarios.policies.markets import market_under
 from chargeplan.scenarios.policies.scope import vehicle_problems
@@ -25,7 +29,8 @@ class YearEconomy:
 
     `existing` is by standard and location. Methods take the locations that are `covered` by the
     standard being built; the other standards' networks stay as they are, unless `compatible`.
-    `served` lists the charging groups that can use what is built.
+    `served` lists the charging groups that can use what is built. Chosen ranges follow the
+    network too, but stay on the step of a notched subsidy that they take if nothing is built.
     """
 
     def __init__(
@@ -41,8 +46,9 @@ class YearEconomy:
         self.routes, self.existing, self.group = routes, existing, standard + 1
         self.served = list(range(1, N_GROUPS)) if compatible else [self.group]
         self._factor = market.preferences.charging_factor(network_access(routes, existing))
-        self._setter = PriceSetter(market, free)
-        self.market = replace(market, prices=self._setter.solve(self._factor).prices)
+        self._free = free
+        self._setter = (RangeSetter if market.range_choice else PriceSetter)(market, free)
+        self.market = settled(market, self._setter.solve(self._factor))
         self.at_rest = choose(self.market, self._factor)
         # A search revisits networks, and most of its moves leave the segments alone.
         self._solved = lru_cache(maxsize=256)(self._solve)
@@ -66,7 +72,9 @@ class YearEconomy:
 
     def choices(self, covered: Flags) -> Choices:
         """Demand under a network, at its equilibrium prices."""
-        return choose(self.market, self.factor(covered), self.equilibrium(covered).prices)
+        found = self.equilibrium(covered)
+        market = self.market if found.ranges is None else settled(self.market, found)
+        return choose(market, self.factor(covered), found.prices)
 
     def networks(self, covered: Flags) -> Flags:
         """By standard and location, what its drivers can use."""
@@ -75,11 +83,14 @@ class YearEconomy:
         return networks
 
     def _solve(self, covered: bytes) -> Equilibrium:
-        return self._tuned.solve(self.factor(np.frombuffer(covered, bool)), self.market.prices)
+        return self._tuned(self.factor(np.frombuffer(covered, bool)))
 
     @cached_property
-    def _tuned(self) -> PriceSetter:
-        return self._setter.tuned(self._factor, self.market.prices)
+    def _tuned(self) -> Callable[[Floats], Equilibrium]:
+        prices = self.market.prices
+        if isinstance(self._setter, PriceSetter):
+            return partial(self._setter.tuned(self._factor, prices).solve, start=prices)
+        return RangeSetter(self.market, self._free).tuned(self._factor).nearby
 
     def _score(self, segments: bytes) -> Floats:
         counties = np.zeros(self._factor.shape[1], bool)
@@ -90,26 +101,37 @@ def yearly_markets(ground: Ground, history: MarketHistory) -> list[Market]:
     """The market of each of the scenario's years, under its policies and before makers respond."""
     scenario, geography, markets = ground.scenario, ground.geography, []
     raise_problems(vehicle_problems(scenario, history.vehicles))
+    choice_of = cache(partial(observed_choice, scenario, history))
     for year in scenario.years:
         announce(f"Calibrating the market: {year}")
-        market = history.projected(year, scenario.market.bev_growth)
-        access = network_access(geography.traffic.routes, ground.coverage.covered(year))
-        factor = market.preferences.charging_factor(access)
+        market, base = history.projected(year, scenario.market.bev_growth), history.base_year(year)
+        if choice := choice_of(base):
+            trend = (1 + scenario.makers.range_cost_change) ** (year - base)
+            market = with_cost_of_range(replace(market, range_choice=choice), trend)
+        factor = _existing_factor(ground, history, year)
         markets.append(market_under(scenario, year, market, geography.states, factor))
     return markets
+
+
+def _existing_factor(ground: Ground, history: MarketHistory, year: int) -> Floats:
+    access = network_access(ground.geography.traffic.routes, ground.coverage.covered(year))
+    return history.preferences.charging_factor(access)
 
 
 def yearly_economies(ground: Ground, history: MarketHistory) -> list[YearEconomy]:
     """The economy of each of the scenario's years, under its policies."""
     ground = under_policies(ground)
     scenario, markets = ground.scenario, yearly_markets(ground, history)
+    if scenario.makers.investment.enabled:
+        networks = [_existing_factor(ground, history, year) for year in scenario.years]
+        markets = with_investment(scenario, markets, networks)
     return [
         YearEconomy(
             market,
             ground.geography.traffic.routes,
             ground.coverage.covered(year),
             ground.standard,
-            market.fast_charging if scenario.market.reprice == "fast_charging" else None,
+            free_prices(scenario, market),
             compatible=compatible,
         )
         for year, market, compatible in zip(scenario.years, markets, ground.compatible, strict=True)

@@ -69,7 +69,7 @@ class Outcomes:
         return by_state_and_income(self.ground, self.economies[0], np.asarray(gain))
 
     def _year(self, economy: YearEconomy, choices: Choices, covered: Flags) -> pd.DataFrame:
-        ground, market, sales = self.ground, economy.market, choices.state_sales
+        ground, market, sales = self.ground, choices.market, choices.state_sales
         geography, scenario, trips = ground.geography, ground.scenario, trips_per_household(ground)
         miles = [
             np.bincount(

@@ -23,7 +23,7 @@ Kept = TypeVar("Kept")
 
 # What cannot change a step's result. Any other setting, a new one included, makes it run again.
 _NOT_IN_GROUND: dict[str, Any] = {
-    **dict.fromkeys(("name", "limits", "solver", "compare", "sweep"), True),
+    **dict.fromkeys(("name", "limits", "solver", "compare", "sweep", "design"), True),
     "costs": {"vertex", *CostParameters._fields},
 }
 _NOT_IN_MAP = _NOT_IN_GROUND | {"policies": True, "in_force": True}

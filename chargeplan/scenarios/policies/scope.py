@@ -105,7 +105,9 @@ def vehicle_problems(scenario: Scenario, vehicles: pd.DataFrame) -> Iterator[str
             *unknown_names(f"{key}.firms", "maker", rule.firms, vehicles["firm"]),
             *unknown_names(f"{key}.vehicles", "model", rule.vehicles, vehicles["vehicle"]),
         ]
-        if not problems and not eligible(rule, vehicles).any():
+        stretch = 1 if scenario.makers.respond == "price" else scenario.makers.most_range
+        longest = vehicles.assign(range_miles=stretch * vehicles["range_miles"])
+        if not problems and not eligible(rule, longest).any():
             warn_idle(key, "has no eligible vehicle")
         yield from problems
 
