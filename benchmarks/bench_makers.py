@@ -1,0 +1,68 @@
+"""Makers' responses: the speed of a joint equilibrium, and our figures beside Remmy's."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from chargeplan.demand.choice import choose
+from chargeplan.demand.examples.germany import SUBSIDY, YEARS, german_market
+from chargeplan.demand.examples.national import MILES_IN_KM, NO_NETWORK
+from chargeplan.demand.ranges.equilibrium import respond
+from chargeplan.demand.ranges.markets import with_cost_of_range, with_range_subsidy
+from chargeplan.demand.ranges.recovery import cost_trend, range_costs
+from chargeplan.demand.ranges.terms import RangeSubsidy
+from chargeplan.demand.welfare import subsidy_cost
+
+RESPONSES = {"both": {}, "price": {"ranges": False}, "range": {"price": False}}
+
+
+def means(choices, weights):
+    """BEVs' price paid, range, cost and markup, at fixed `weights`; and their sales."""
+    market, bev = choices.market, choices.market.range_choice.vehicles
+    columns = {
+        "price": market.incentives.paid(choices.prices)[0, 0],
+        "km": market.ranges / MILES_IN_KM,
+        "cost": market.marginal_costs,
+        "markup": choices.prices - market.marginal_costs,
+    }
+    found = {name: np.average(v[bev], weights=weights[bev]) for name, v in columns.items()}
+    return pd.Series(found | {"sales": choices.sales[bev].sum()})
+
+
+def for_bevs(market, **terms):
+    weight = 1.0 * (market.vehicles["fuel"] == "bev").to_numpy()[None, None]
+    return with_range_subsidy(market, RangeSubsidy(weight=weight, **terms))
+
+
+def remmy_tables():
+    """Changes in the rows of Tables 2, 3 and 5, by the name of each column."""
+    market = german_market()
+    base, rows = choose(market, NO_NETWORK), {}
+    observed, unsubsidised = means(base, base.sales), for_bevs(market, amount=-SUBSIDY)
+    for name, how in RESPONSES.items():
+        cheaper = respond(with_cost_of_range(market, 0.99), NO_NETWORK, **how)
+        rows[f"Table 2, {name}"] = means(cheaper, base.sales) - observed
+        # The paper holds the price that buyers pay, so there the maker loses the subsidy.
+        lost = SUBSIDY * (market.vehicles["fuel"] == "bev").to_numpy() * (name == "range")
+        ended = respond(replace(unsubsidised, prices=market.prices - lost), NO_NETWORK, **how)
+        rows[f"Table 3, {name}"] = means(ended, base.sales) - observed
+    none = respond(unsubsidised, NO_NETWORK)
+    for millions in (64, 200, 500):
+        for term, most in (("amount", 10_000), ("per_mile", 70)):
+
+            def under(size, term=term):
+                return respond(for_bevs(none.market, **{term: size}), NO_NETWORK)
+
+            size = brentq(lambda x, m=millions: subsidy_cost(under(x)).sum() - m * 1e6, 0, most)
+            change = means(under(size), base.sales) - means(none, base.sales)
+            change["subsidy"] = size * (100 * MILES_IN_KM if term == "per_mile" else 1)
+            rows[f"Table 5, {millions} million, {term}"] = change
+    return pd.DataFrame(rows).T.sort_index()
+
+
+def remmy_trend():
+    """The cost rate for 100 km in 2012, and its yearly change."""
+    trend = cost_trend(range_costs({year: german_market(year) for year in YEARS}))
+    return 100 * MILES_IN_KM * np.array(trend)
