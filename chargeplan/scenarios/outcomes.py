@@ -55,13 +55,22 @@ class Outcomes:
         """
         first, *later = map(self._year, self.economies, self.choices, self.networks)
         table = sum(later, first)
-        ground, built = self.ground, np.flatnonzero(self.period < len(self.economies))
-        shares, when = state_shares(ground.geography)[built], (self.period[built], built)
-        cost, grants = ground.cost[when] @ shares, ground.grants[when] @ shares
-        public = grants if ground.scenario.operator.objective == "profit" else cost
+        cost, grants, public = self._building @ state_shares(self.ground.geography)
         return table.assign(
             station_cost=cost, grants=grants, public_cost=table["subsidies"] + public
         )
+
+    @cached_property
+    def public_cost(self) -> float:
+        """The sum of that column of `by_state`, without the work of the others."""
+        return float(sum(subsidy_cost(c).sum() for c in self.choices) + self._building[2].sum())
+
+    @property
+    def _building(self) -> Floats:
+        """By location: what is spent, the grants towards that, and what the public bears."""
+        ground, built = self.ground, self.period == np.arange(len(self.economies))[:, None]
+        public = ground.grants if ground.scenario.operator.objective == "profit" else ground.cost
+        return np.where(built, [ground.cost, ground.grants, public], 0).sum(axis=1)
 
     def surplus_over(self, other: "Outcomes") -> pd.DataFrame:
         """By state and income (columns), the dollars that households gain on `other`."""

@@ -27,7 +27,7 @@ _NOT_IN_GROUND: dict[str, Any] = {
     "costs": {"vertex", *CostParameters._fields},
 }
 _NOT_IN_MAP = _NOT_IN_GROUND | {"policies": True, "in_force": True}
-_NOT_IN_ECONOMIES = _NOT_IN_GROUND | {"costs": True}
+_NOT_IN_ECONOMIES = _NOT_IN_GROUND | {"costs": True, "policies": {"__all__": {"grants"}}}
 _NOT_IN_HISTORY = _NOT_IN_MAP | {"costs": True}
 
 

@@ -94,7 +94,9 @@ def investment_by_rung(subsidy: RangeSubsidy, investment: Investment) -> pd.Data
         return solve_ladder(rungs.profit[0], investment).probability, rungs.miles[0] / MILES_IN_KM
 
     top = chinese_market([LOG_RATES[-1]])
-    table = pd.DataFrame({"none": ladder(top, LOG_RATES[-1])[0]}, pd.Index(LOG_RATES, name="log_rate"))
+    table = pd.DataFrame(
+        {"none": ladder(top, LOG_RATES[-1])[0]}, pd.Index(LOG_RATES, name="log_rate")
+    )
     table["notched"], table["km"] = ladder(under(top, subsidy).market, LOG_RATES[-1])
     linear = table["none"].to_numpy().copy()
     for rung in np.flatnonzero(subsidy.dollars(table["km"].to_numpy() * MILES_IN_KM + 1e-9)):
