@@ -1,24 +1,33 @@
-"""Makers' responses: the speed of a joint equilibrium, and our figures beside Remmy's."""
+"""A joint equilibrium and the default design. Run as a module, it prints Remmy's tables."""
 
+import tempfile
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from chargeplan.demand.choice import choose
+from benchmarks.harness import Row, command, timed
+from chargeplan.arrays import Floats
+from chargeplan.demand.choice import Choices, choose
 from chargeplan.demand.examples.germany import SUBSIDY, YEARS, german_market
 from chargeplan.demand.examples.national import MILES_IN_KM, NO_NETWORK
-from chargeplan.demand.ranges.equilibrium import respond
+from chargeplan.demand.market import Market
+from chargeplan.demand.ranges.equilibrium import RangeSetter, respond
 from chargeplan.demand.ranges.markets import with_cost_of_range, with_range_subsidy
 from chargeplan.demand.ranges.recovery import cost_trend, range_costs
 from chargeplan.demand.ranges.terms import RangeSubsidy
 from chargeplan.demand.welfare import subsidy_cost
+from chargeplan.scenarios.ground import load_ground
+from chargeplan.scenarios.makers import observed_choice
+from chargeplan.scenarios.scenario import Scenario
+from chargeplan.scenarios.study import Preparer
 
 RESPONSES = {"both": {}, "price": {"ranges": False}, "range": {"price": False}}
 
 
-def means(choices, weights):
+def means(choices: Choices, weights: Floats) -> pd.Series:
     """BEVs' price paid, range, cost and markup, at fixed `weights`; and their sales."""
     market, bev = choices.market, choices.market.range_choice.vehicles
     columns = {
@@ -31,12 +40,12 @@ def means(choices, weights):
     return pd.Series(found | {"sales": choices.sales[bev].sum()})
 
 
-def for_bevs(market, **terms):
+def for_bevs(market: Market, **terms: float) -> Market:
     weight = 1.0 * (market.vehicles["fuel"] == "bev").to_numpy()[None, None]
     return with_range_subsidy(market, RangeSubsidy(weight=weight, **terms))
 
 
-def remmy_tables():
+def remmy_tables() -> pd.DataFrame:
     """Changes in the rows of Tables 2, 3 and 5, by the name of each column."""
     market = german_market()
     base, rows = choose(market, NO_NETWORK), {}
@@ -52,7 +61,7 @@ def remmy_tables():
     for millions in (64, 200, 500):
         for term, most in (("amount", 10_000), ("per_mile", 70)):
 
-            def under(size, term=term):
+            def under(size: float, term: str = term) -> Choices:
                 return respond(for_bevs(none.market, **{term: size}), NO_NETWORK)
 
             size = brentq(lambda x, m=millions: subsidy_cost(under(x)).sum() - m * 1e6, 0, most)
@@ -62,7 +71,22 @@ def remmy_tables():
     return pd.DataFrame(rows).T.sort_index()
 
 
-def remmy_trend():
-    """The cost rate for 100 km in 2012, and its yearly change."""
+def run() -> Iterator[Row]:
+    history = Preparer().history(load_ground(scenario := Scenario(makers={"respond": "both"})))
+    year = history.base_year(scenario.years[0])
+    market = replace(history.observed(year), range_choice=observed_choice(scenario, history, year))
+    factor = market.preferences.charging_factor(history.access_in(year))
+    market = for_bevs(market, per_mile=8)
+    seconds, _ = timed(lambda: RangeSetter(market).solve(factor), 5)
+    work = f"Prices and ranges of {len(market.prices)} products, nationally"
+    yield Row(work, f"{seconds:.3f} s", "0.5 s", seconds < 0.5)
+    with tempfile.TemporaryDirectory() as folder:
+        used = command("design", "--workers", 2, "--out", folder)
+    met = used.seconds < 600 and used.gigabytes < 4
+    yield Row("The default national design, on 2 workers", str(used), "10 minutes, 4 GB", met)
+
+
+if __name__ == "__main__":
+    print(remmy_tables().round(1))
     trend = cost_trend(range_costs({year: german_market(year) for year in YEARS}))
-    return 100 * MILES_IN_KM * np.array(trend)
+    print("Cost rate for 100 km, its trend, and errors:", 100 * MILES_IN_KM * np.array(trend))

@@ -20,7 +20,7 @@ def surplus_by_decile(before: Choices, after: Choices, fine: Households) -> Floa
     shares its gain among its parts as they would gain at the same prices, so the total is kept.
     """
     households, starts = before.market.households, np.r_[0, FINE_PERCENTILES]
-    group = np.searchsorted(INCOME_PERCENTILES, starts, "right")
+    group = np.digitize(starts, INCOME_PERCENTILES)
     n_draws = len(households.income) // (len(INCOME_PERCENTILES) + 1)
     if households.draws is not None:
         fine = fine.with_draws(households.draws[:n_draws])

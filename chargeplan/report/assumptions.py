@@ -1,5 +1,7 @@
 """What a scenario takes as given, in words."""
 
+import numpy as np
+
 from chargeplan.network.standards import LABELS
 from chargeplan.report.policy_wording import describe
 from chargeplan.scenarios.planning import Study
@@ -26,6 +28,7 @@ def assumptions(study: Study) -> dict[str, str]:
             "costs, operation included."
         ),
         "Market": _market(study),
+        "Makers": _makers(study),
         "Demand": (
             f"A station in the home county adds {tastes.local_coverage:g} to a vehicle's utility, "
             f"and being able to make every long trip adds {tastes.travel_score:g}."
@@ -84,6 +87,27 @@ def _market(study: Study) -> str:
     if market.subsidies:
         return f"{text} Purchase subsidies are from {market.subsidies.name}."
     return f"{text} Purchase subsidies are the built-in ones, with no federal credit after 2025."
+
+
+def _makers(study: Study) -> str:
+    makers, market = study.ground.scenario.makers, study.economies[0].market
+    if (choice := market.range_choice) is None:
+        return "They set prices, and keep their vehicles as they are."
+    miles = market.ranges[choice.vehicles]
+    text = (
+        f"They set {'prices and ' * (makers.respond == 'both')}the ranges of battery-electric "
+        f"vehicles. A {'log ' * (makers.range_form == 'log')}mile is assumed to add "
+        f"{makers.range_taste:g} to utility, which implies that one more mile costs "
+        f"{dollars(np.median(choice.cost.at(miles)[1]))} in the median model."
+    )
+    if makers.range_cost_change:
+        text += f" That cost's rate changes by {percent(makers.range_cost_change)} a year."
+    if (investment := makers.investment).enabled:
+        text += (
+            f" They may invest {dollars(investment.cost)} to lower it by "
+            f"{percent(investment.step)} for a model; later years have the expected cost."
+        )
+    return text
 
 
 def _limits(limits: LimitSettings) -> str:

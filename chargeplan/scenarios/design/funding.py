@@ -16,7 +16,7 @@ from chargeplan.scenarios.study import Preparer, Study
 from chargeplan.tables.wording import dollars, percent
 
 TOLERANCE = 1e-3
-# Stations are lumpy, so they may leave this share of their money, which goes to buyers.
+# Stations are lumpy, so they may leave about this share of their money, which goes to buyers.
 _LEFT_BY_STATIONS = 0.04
 # The odds of the grant's share to the builder's: a grant pays at most 99% of cost.
 _LONGEST_ODDS = 99.0
@@ -86,9 +86,15 @@ class Funding:
         # Under a binding budget of its own, the builder draws grants in proportion to the odds.
         guess = money / max(self.base.by_state["station_cost"].sum(), money / 4)
         slack, top = _LEFT_BY_STATIONS * money, min(on_cars + money, self._budget)
+        if sizes.rebate:  # the rebate can give way
+            top = on_cars + money + slack / 2
         search = partial(size_for, at_zero=on_cars, most=_LONGEST_ODDS, jump=0.02)
         rough = search(partial(spend, True), (top - 0.75 * slack, top - 0.25 * slack), guess)
-        found = search(partial(spend, False), (top - slack, top), rough.size or guess)
+        found = search(
+            partial(spend, False),
+            (top - 2 * slack, top + slack * bool(sizes.rebate)),
+            rough.size or guess,
+        )
         if found.spend - on_cars < money / 2:
             raise ConvergenceError(
                 f"No grant spends even half of {dollars(money)} without going over it: the nearest "

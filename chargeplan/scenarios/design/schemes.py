@@ -53,10 +53,10 @@ def schemes_of(settings: DesignSettings) -> list[Scheme]:
         for threshold in (settings.thresholds_miles if rebate == "notched" else [None])
     ]
     schemes = (
-        Scheme(*rebate, share, places)
+        Scheme(rebate, threshold, share, places)
         for share in sorted(settings.station_shares)
         for places in (settings.grants_on if share else [None])
-        for rebate in (rebates if share < 1 else [(None, None)])
+        for rebate, threshold in (rebates if share < 1 else [(None, None)])
     )
     return list(dict.fromkeys(schemes))
 
