@@ -15,6 +15,7 @@ from chargeplan.scenarios.settings.fields import Names, Section, Years, setting
 from chargeplan.scenarios.settings.geography import GeographySettings, StationSettings, TripSettings
 from chargeplan.scenarios.settings.keys import checked_value
 from chargeplan.scenarios.settings.keys import with_changes as with_changes
+from chargeplan.scenarios.settings.kink import KinkSettings
 from chargeplan.scenarios.settings.makers import MakerSettings
 from chargeplan.scenarios.settings.market import MarketSettings
 from chargeplan.scenarios.settings.messages import describe_errors
@@ -51,6 +52,7 @@ class Scenario(Section):
     compare: CompareSettings = CompareSettings()
     sweep: SweepSettings = SweepSettings()
     design: DesignSettings = DesignSettings()
+    kink: KinkSettings = KinkSettings()
 
     @field_validator("policies")
     @classmethod

@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from chargeplan.arrays import Flags, Floats
+from chargeplan.arrays import Flags, Floats, Ints
 from chargeplan.errors import raise_problems
 from chargeplan.network.costs import CostDrivers
 from chargeplan.network.coverage import Coverage, place_stations
@@ -17,6 +17,7 @@ from chargeplan.network.sites import suggest_sites
 from chargeplan.network.standards import STANDARDS
 from chargeplan.network.stations import Stations
 from chargeplan.scenarios.ground import Ground
+from chargeplan.scenarios.kinks.market import StationTerms, station_terms
 from chargeplan.scenarios.policies.scope import place_problems, reach, rules_in_force
 from chargeplan.scenarios.scenario import Scenario
 from chargeplan.scenarios.settings.grants import StationGrant
@@ -115,11 +116,26 @@ class PolicyGround(Ground):
         return drivers
 
     @cached_property
+    def sized_grants(self) -> dict[str, StationTerms]:
+        """What each grant that pays by size comes to for a station, once hosts have answered."""
+        grants = rules_in_force(self.scenario, "grants").items()
+        return {key: station_terms(self.scenario, g) for key, g in grants if g.size_terms}
+
+    @cached_property
+    def cost(self) -> Floats:
+        """By year of building and location, its cost at the sizes that the grants lead to."""
+        cost, grants = super().cost, rules_in_force(self.scenario, "grants")
+        for key, terms in self.sized_grants.items():
+            share = self._eligible(grants[key]) * self.awards.get(key, True)
+            cost = np.maximum(cost + terms.extra_cost * self._stations * share, 0)
+        return cost
+
+    @cached_property
     def offers(self) -> dict[str, Floats]:
         """What each grant pays, by year of building and location. Together they stop at cost."""
         offers, left = {}, self.cost
         for key, grant in rules_in_force(self.scenario, "grants").items():
-            offers[key] = np.minimum(self._offer(grant) * self.awards.get(key, True), left)
+            offers[key] = np.minimum(self._offer(key, grant) * self.awards.get(key, True), left)
             left = left - offers[key]
         return offers
 
@@ -138,7 +154,7 @@ class PolicyGround(Ground):
         ground = replace(self, scenario=scenario, awards=awards)
         # Seed the cached properties that do not depend on those, which are the slow ones.
         slow = ("coverage", "existing", "rivals", "spacing_miles", "closing", "drivers")
-        vars(ground).update({name: getattr(self, name) for name in slow})
+        vars(ground).update({name: getattr(self, name) for name in (*slow, "sized_grants")})
         return ground
 
     def suggested_sites(self, rollout: Rollout) -> gpd.GeoDataFrame:
@@ -164,12 +180,19 @@ class PolicyGround(Ground):
             return self.coverage
         return replace(self.coverage, rule=replace(self.coverage.rule, max_gap_miles=miles))
 
-    def _offer(self, grant: StationGrant) -> Floats:
-        stations = np.array([drivers.stations for drivers in self.drivers])
-        is_county = np.arange(stations.shape[1]) < self.geography.n_counties
+    @property
+    def _stations(self) -> Ints:
+        return np.array([drivers.stations for drivers in self.drivers])
+
+    def _eligible(self, grant: StationGrant) -> Floats:
+        is_county = np.arange(len(self.geography.locations)) < self.geography.n_counties
         kind = {"all": np.True_, "communities": is_county, "corridors": ~is_county}[grant.on]
-        whole = np.minimum(grant.cost_share * self.cost + grant.per_station * stations, self.cost)
-        return whole * kind * reach(grant, self.geography, self.scenario.years)
+        return kind * reach(grant, self.geography, self.scenario.years)
+
+    def _offer(self, key: str, grant: StationGrant) -> Floats:
+        each = grant.per_station + (self.sized_grants[key].grant if grant.size_terms else 0)
+        whole = np.minimum(grant.cost_share * self.cost + each * self._stations, self.cost)
+        return whole * self._eligible(grant)
 
 
 def under_policies(ground: Ground) -> PolicyGround:

@@ -1,0 +1,137 @@
+"""`chargeplan kink estimate` and `chargeplan kink optimize`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from chargeplan.cli import options
+from chargeplan.cli.console import say, say_table, say_written, working
+from chargeplan.errors import InputError
+from chargeplan.tables.wording import whole
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def _span(flag: str, text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        low, high = map(float, text.split(","))
+    except ValueError:
+        raise InputError(f"--{flag}: {text!r} is not two sizes. Write them like 26,32.") from None
+    return low, high
+
+
+def estimate(
+    file: Annotated[Path, typer.Argument(help="A table with a row for each size chosen.")],
+    column: Annotated[str, _option("NAME", "The column of sizes.")],
+    at: Annotated[float, _option("Q", "The size at which the schedule bends.")],
+    ratio: Annotated[
+        float, _option("R", "The whole return on a unit past the kink, over that before it.")
+    ],
+    notch: Annotated[
+        float | None, _option("SIZE", "The payment lost past it, as the size that earns as much.")
+    ] = None,
+    bunching: Annotated[
+        str | None, _option("LOW,HIGH", "The sizes that count as bunched. Default: detected.")
+    ] = None,
+    window: Annotated[
+        str | None, _option("LOW,HIGH", "The most to use. Default: within a factor of 3.16.")
+    ] = None,
+    whole_window: Annotated[
+        bool, typer.Option("--whole-window", help="Use all of it, and choose no bandwidth.")
+    ] = False,
+    order: Annotated[int | None, _option("P", "The series' order. Default: chosen.")] = None,
+    bootstrap: Annotated[int | None, _option("N", "Resamples. Default: 200.")] = None,
+    confidence: Annotated[float | None, _option("0.95", "The intervals' level.")] = None,
+    seed: Annotated[int | None, _option("N", "Seeds the resamples.")] = None,
+    year_column: Annotated[str | None, _option("NAME", "The column of years or dates.")] = None,
+    years: Annotated[str | None, _option("2004-2008", "The years under this schedule.")] = None,
+    untreated_years: Annotated[
+        str | None, _option("2000-2003", "Years with no kink, to measure bias and as a placebo.")
+    ] = None,
+    out: options.Out = options.RESULTS,
+) -> None:
+    """Estimate how size and participation answer a kinked or notched schedule."""
+    with working():
+        from chargeplan.report.save import save
+        from chargeplan.scenarios.kinks.elasticities import NAMES, estimate_kink
+
+        result = estimate_kink(
+            file,
+            column,
+            at=at,
+            ratio=ratio,
+            notch=notch,
+            bunching=_span("bunching", bunching),
+            window=_span("window", window),
+            whole_window=whole_window,
+            order=order,
+            bootstrap=bootstrap,
+            confidence=confidence,
+            seed=seed,
+            year_column=year_column,
+            years=years,
+            untreated_years=untreated_years,
+        )
+        files = save(result, out)
+
+    say(f"{result.headline}.", "bold")
+    say_table(
+        ["", "Estimate", "Error", "From", "To"],
+        ([NAMES[name], *(f"{v:z.3f}" for v in row)] for name, row in result.table[:4].iterrows()),
+    )
+    chosen, kink = result.estimate.specification, result.estimate.kink
+    say(
+        "A series of order {} on {:,} sizes from {:.4g} to {:.4g}; {:.4g} to {:.4g} count as "
+        "bunched.".format(
+            chosen.order, result.sizes_used, *result.in_units(*chosen[1:], kink.low, kink.high)
+        )
+    )
+    say_written(files, result.notices)
+
+
+def optimize(
+    scenario: options.ScenarioFile = None,
+    example: options.Example = None,
+    target: Annotated[
+        float | None, _option("CAPACITY", "What to buy. Default: what your schedule buys.")
+    ] = None,
+    out: options.Out = options.RESULTS,
+) -> None:
+    """Find the cheapest flat and nonlinear grants that buy a capacity."""
+    with working():
+        from chargeplan.report.save import save
+        from chargeplan.scenarios.kinks.schedules import LABELS, optimize_kink
+
+        stated = options.scenario_from(scenario, example)
+        result = optimize_kink(
+            stated if target is None else stated.changed({"kink.target": target})
+        )
+        files = save(result, out)
+
+    say(f"{result.headline}.", "bold")
+    say_table(
+        ["Schedule", "Hosts", "Grants", "Against flat"],
+        (
+            [
+                LABELS[row.Index],
+                whole(row.hosts),
+                whole(row.cost),
+                f"{row.cost_vs_linear_pct:+z.2f}%",
+            ]
+            for row in result.costs.itertuples()
+        ),
+    )
+    say_written(files, result.notices)
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands."""
+    group = typer.Typer(no_args_is_help=True, help="Estimate and design grants that pay by size.")
+    group.command()(estimate)
+    group.command()(optimize)
+    app.add_typer(group, name="kink", rich_help_panel="Estimate")

@@ -1,0 +1,59 @@
+"""The files of the cheapest grant schedules."""
+
+from pathlib import Path
+
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from chargeplan.report import colours
+from chargeplan.report.charts import Chart, drawing
+from chargeplan.report.page import write_page
+from chargeplan.scenarios.kinks.schedules import LABELS, GrantSchedules
+from chargeplan.tables.write import write_csv
+
+_LINES = {
+    "linear": (colours.MUTED, "--"),
+    "observed": (colours.GREEN, "-"),
+    "optimal": (colours.BLUE, "-"),
+    "intensive_only": (colours.ORANGE, ":"),
+}
+
+
+def write(result: GrantSchedules, folder: Path) -> None:
+    """Write the tables, the plot and the report."""
+    write_csv(result.costs.reset_index(), folder / "costs.csv")
+    write_csv(result.schedules, folder / "schedules.csv")
+    write_page(
+        "grant_schedules.html",
+        folder / "report.html",
+        title=f"{result.scenario.name}: the cheapest grant",
+        result=result,
+        labels=LABELS,
+        charts=[
+            _marginal_grants(result, [*_LINES][:3], folder / "schedules.png"),
+            _marginal_grants(result, ["optimal", "intensive_only"]),
+        ],
+    )
+
+
+def _marginal_grants(result: GrantSchedules, names: list[str], path: Path | None = None) -> Chart:
+    title = "The grant for a further unit" + (", with and without participation" * (path is None))
+    with drawing(title, (5.6, 3.6)) as chart:
+        axes = chart.axes
+        for name in names:
+            rows = result.schedules[result.schedules["schedule"] == name]
+            rows = rows[rows["size"] >= result.market.hosts.types[0]]
+            colour, style = _LINES[name]
+            axes.semilogx(
+                rows["size"], rows["marginal_grant"], style, color=colour, label=LABELS[name]
+            )
+        axes.set(xlabel=f"Size, in {result.unit}")
+        narrow = axes.get_xlim()[1] < 300 * axes.get_xlim()[0]
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:,g}")
+        axes.grid()
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2)
+        if path is not None:
+            axes.figure.figure.savefig(path, dpi=180)
+    return chart
