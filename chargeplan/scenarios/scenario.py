@@ -21,6 +21,7 @@ from chargeplan.scenarios.settings.market import MarketSettings
 from chargeplan.scenarios.settings.messages import describe_errors
 from chargeplan.scenarios.settings.planning import LimitSettings, OperatorSettings, SolverSettings
 from chargeplan.scenarios.settings.policies import Policy
+from chargeplan.scenarios.settings.simulate import SimulateSettings
 from chargeplan.scenarios.settings.studies import CompareSettings, SweepSettings, WelfareSettings
 from chargeplan.tables.write import content_hash
 
@@ -52,6 +53,7 @@ class Scenario(Section):
     compare: CompareSettings = CompareSettings()
     sweep: SweepSettings = SweepSettings()
     design: DesignSettings = DesignSettings()
+    simulate: SimulateSettings = SimulateSettings()
     kink: KinkSettings = KinkSettings()
 
     @field_validator("policies")

@@ -1,0 +1,106 @@
+"""`chargeplan simulate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from chargeplan.cli import options
+from chargeplan.cli.console import say, say_table, say_written, working
+from chargeplan.errors import InputError
+from chargeplan.tables.wording import percent, whole
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def simulate(
+    scenario: Annotated[
+        Path | None,
+        typer.Argument(
+            help="A scenario file to plan first, or a finished plan.", show_default=False
+        ),
+    ] = None,
+    plan: Annotated[
+        Path | None, _option("PATH", "A plan's results folder, plan.csv or sites.csv.")
+    ] = None,
+    example: options.Example = None,
+    stations: options.StationsFile = None,
+    states: Annotated[
+        str | None, _option("CA,NV", "Report these states; a new plan builds only there.")
+    ] = None,
+    years: options.Years = None,
+    budget: options.Budget = None,
+    policy: options.InForce = None,
+    households: Annotated[int | None, _option("N", "Agents. Default: a million.")] = None,
+    days: Annotated[
+        int | None, _option("N", "Peak days to drive in each year. Default: 5.")
+    ] = None,
+    service_level: Annotated[
+        float | None, _option("0.95", "The share of visits that must get a port in time.")
+    ] = None,
+    max_wait: Annotated[
+        float | None, _option("MINUTES", "The longest wait that is in time. Default: 10.")
+    ] = None,
+    seed: Annotated[int | None, _option("N", "Seeds every draw.")] = None,
+    out: options.Out = Path("simulation"),
+) -> None:
+    """Drive a plan with household agents, and size its stations."""
+    with working():
+        from chargeplan.report.save import save
+        from chargeplan.scenarios.simulation.finished import planned_scenario
+        from chargeplan.scenarios.simulation.run import simulate
+
+        if (
+            scenario
+            and not plan
+            and (scenario.is_dir() or scenario.suffix.lower() in (".csv", ".xlsx"))
+        ):
+            scenario, plan = None, scenario
+        if plan and budget:
+            raise InputError("--budget cannot change a finished plan. Leave one of them out.")
+        flags = {"households": households, "days": days, "seed": seed}
+        own = flags | {"service_level": service_level, "max_wait_minutes": max_wait}
+        changes = {f"simulate.{key}": value for key, value in own.items() if value is not None}
+        if plan and not (scenario or example):
+            shared = {"stations.file": stations and stations.resolve(), "limits.states": states}
+            given = {key: value for key, value in (shared | {"years": years}).items() if value}
+            stated = planned_scenario(plan, given)
+            stated = stated.under(*(n.strip() for n in (policy or "").split(",") if n.strip()))
+        else:
+            stated = options.scenario_from(
+                scenario, example, stations=stations, states=states, years=years, budget=budget,
+                policy=policy,
+            )  # fmt: skip
+        _check_folder(out, stated.stations.file)
+        result = simulate(stated.changed(changes), plan)
+        files = save(result, out)
+
+    say(f"{result.headline}.", "bold")
+    say_table(
+        ["Year", "BEVs", "Trips completed", "Travel score", "Stations", "Ports", "MWh"],
+        (
+            [
+                str(row.Index),
+                whole(row.bevs),
+                percent(row.share_completed, 1),
+                percent(row.travel_score, 1),
+                *map(whole, (row.stations, row.ports, row.energy_kwh / 1000)),
+            ]
+            for row in result.years.itertuples()
+        ),
+    )
+    say_written(files, result.notices)
+
+
+def _check_folder(out: Path, stations: Path | None) -> None:
+    if (out / "plan.gpkg").exists():
+        raise InputError(f"{out} holds a plan, whose report would be lost. Choose another --out.")
+    if stations == (out / "stations.csv").resolve():
+        raise InputError(f"{stations} would be replaced by the results. Choose another --out.")
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command(rich_help_panel="Plan")(simulate)

@@ -1,0 +1,1 @@
+"""Drive a plan with household agents, and size its stations."""
