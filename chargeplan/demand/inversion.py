@@ -22,7 +22,8 @@ def invert_shares(
     households = market.households
     order, starts, counts = households.state_blocks
     factor_by_state, groups = factor.take(order, axis=1), np.eye(N_GROUPS)[market.group]
-    same_model = None if market.nesting == 1 else market.model[:, None] == market.model
+    has_trims = market.model.max() + 1 < len(market.model)
+    same_model = market.model[:, None] == market.model if has_trims else None
     target = sales if same_model is None else sales @ same_model
     sold = target > 0
 

@@ -77,8 +77,8 @@ class Market:
 
     @cached_property
     def model(self) -> Ints:
-        """Each vehicle's nest."""
-        if self.nesting == 1:
+        """Each vehicle's model. Named trims have one even when they are not nested."""
+        if self.nesting == 1 and not {"model", "trim"} <= set(self.vehicles):
             return np.arange(len(self.vehicles))
         return pd.factorize(self.vehicles["model"])[0]
 

@@ -56,7 +56,7 @@ def _spelling(name: str) -> str:
 def _by_spelling(vehicles: pd.DataFrame) -> dict[tuple[int, str], str]:
     """Each year's names, with their maker and, where that is no one else's name, without."""
     exact, loose = {}, {}
-    for year, firm, name in vehicles[["year", "firm", "vehicle"]].to_numpy():
+    for year, firm, name in vehicles[["year", "firm", "vehicle"]].drop_duplicates().to_numpy():
         exact[year, _spelling(name)] = name
         for other in {f"{firm} {name}", name.partition(" ")[2] if name.startswith(firm) else ""}:
             key = (year, _spelling(other))

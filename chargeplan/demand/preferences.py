@@ -9,11 +9,13 @@ from chargeplan.arrays import Floats
 from chargeplan.network.access import Access
 
 PriceForm = Literal["log", "linear", "over_income"]
+# Kitano (2017), column (i).
+TRIM_NESTING = 0.554
 
 
 class Taste(NamedTuple):
     """Utility gains `coefficient` times a vehicle's `term` times a household's `demographic`, or
-    times a standard-normal draw if there is none."""
+    times a standard-normal draw if there is none. The demographic `trim` is 1 for everyone."""
 
     term: str
     coefficient: float
@@ -26,6 +28,7 @@ class Preferences:
 
     `α = price_intercept + price_income_slope · log(income)`, divided by income in `over_income`.
     Fast charging adds `local_coverage` in a covered county and `travel_score` times the score.
+    `nesting` is for markets whose models have trims.
     """
 
     price_intercept: float
@@ -34,6 +37,7 @@ class Preferences:
     travel_score: float
     price_form: PriceForm = "log"
     tastes: tuple[Taste, ...] = ()
+    nesting: float = TRIM_NESTING
 
     def price_sensitivity(self, income: Floats) -> Floats:
         """α at each income. It is negative."""

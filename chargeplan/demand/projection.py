@@ -60,11 +60,12 @@ class MarketHistory:
                 vehicles=vehicles,
                 households=self.households,
                 preferences=self.preferences,
-                mean_utility=np.zeros(sales.shape),
+                mean_utility=np.zeros(sales.shape) + np.asarray(vehicles.get("trim_utility", 0)),
                 prices=prices,
                 marginal_costs=np.zeros(len(prices)),
                 incentives=self._incentives(year, vehicles),
                 taste=taste_utility(self.preferences, self.households, vehicles),
+                nesting=self.preferences.nesting if "model" in vehicles else 1.0,
             )
             factor = self.preferences.charging_factor(self.access_in(year))
             self._calibrated[year] = calibrate(market, factor, sales)

@@ -35,6 +35,7 @@ def taste_utility(
         return None
     draws = iter(() if households.draws is None else households.draws.T)
     attributes = {"income": households.income, "log_income": np.log(households.income)}
+    attributes["trim"] = np.ones(len(households.income))
     utility = np.zeros((len(households.income), len(vehicles)))
     for term, coefficient, demographic in preferences.tastes:
         if any(factor.column == "price" for factor in factors(term)):

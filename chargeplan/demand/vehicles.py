@@ -58,6 +58,8 @@ VEHICLES = Schema(
             "sales", "number", "national sales", "vehicles a year", ("units_sold", "units"),
             required=True, minimum=1,
         ),
+        Column("trim", "text", "its name, if each has a row; all have the model's sales"),
+        Column("trim_utility", "number", "what the trim adds to utility, price apart", default=0),
     ),
     ((2024, "Tesla Model Y", "Tesla", "bev", "nacs", 48000, 310, 120, 372613),),
 )  # fmt: skip
@@ -92,9 +94,26 @@ def read_vehicles(path: str | Path = US_VEHICLES) -> pd.DataFrame:
             f"is unknown. {did_you_mean('', STANDARDS)}",
         )
         + table.problems(
-            rows.duplicated(["year", "vehicle"]), "vehicle", "is listed twice in a year. Keep one."
+            rows.duplicated(["year", "vehicle", "trim"]),
+            "vehicle",
+            "is listed twice in a year. Keep one, or give each a trim.",
         )
     )
+    models = rows.groupby(["year", "vehicle"])
+    raise_problems(
+        message
+        for name in ("firm", "standard", "sales")
+        for message in table.problems(
+            rows[name] != models[name].transform("first"),
+            name,
+            "differs from that of the model's first trim. Give the model's on every row.",
+        )
+    )
+    if rows.duplicated(["year", "vehicle"]).any():
+        # Only a model's total is matched, so any split of it will do.
+        rows = rows.assign(
+            model=rows["vehicle"], sales=rows["sales"] / models["sales"].transform("size")
+        )
     return rows.astype({"year": int}).reset_index(drop=True)
 
 

@@ -2,23 +2,32 @@
 
 from pathlib import Path
 
-from chargeplan.demand.estimation.parameters import FORMAT_VERSION
+from chargeplan.demand.estimation.parameters import FORMAT_VERSION, PREFERENCE
 from chargeplan.report.page import write_page
 from chargeplan.scenarios.estimation.model import price_form
 from chargeplan.scenarios.estimation.result import Estimate
+from chargeplan.scenarios.estimation.trims.result import TrimEstimate
 from chargeplan.tables.write import write_csv
 
 
 def write(estimate: Estimate, folder: Path) -> None:
     """Write the parameters, their covariance and the report."""
     form = price_form(estimate.scenario)
-    table = estimate.parameters.assign(price_form=form, format_version=FORMAT_VERSION)
+    table = estimate.parameters.copy()
+    if (fixed := estimate.scenario.estimate.trims.nesting) is not None:
+        table.loc[len(table), ["role", "parameter", "estimate"]] = [PREFERENCE, "nesting", fixed]
+    table = table.assign(price_form=form, format_version=FORMAT_VERSION)
     write_csv(table, folder / "parameters.csv")
     write_csv(estimate.covariance.reset_index(names="parameter"), folder / "covariance.csv")
+    fleet = {}
+    if isinstance(estimate, TrimEstimate):
+        write_csv(estimate.trims, folder / "trims.csv")
+        fleet = estimate.fleet_fuel_economy
     write_page(
         "estimate.html",
         folder / "report.html",
         title=f"Demand estimates: {estimate.scenario.name}",
         estimate=estimate,
         form=form,
+        fleet=fleet,
     )

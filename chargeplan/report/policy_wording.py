@@ -28,6 +28,7 @@ def _purchase(rule: PurchaseSubsidy) -> str:
         f"{dollars(abs(rule.shift))} {'more' if rule.shift > 0 else 'less'} than today": rule.shift,
         dollars(rule.amount): rule.amount,
         f"{rule.price_share * 100:g}% of the price": rule.price_share,
+        f"{dollars(rule.yearly_amount)} a year for {rule.years_paid:g} years": rule.yearly_amount,
         f"${rule.per_mile:,g} a mile of range": rule.per_mile,
         " or ".join(steps): steps,
     }
@@ -62,6 +63,9 @@ def _corridor(rule: CorridorRule) -> str:
 def _vehicles(rule: VehicleRule) -> str:
     kinds = " and ".join(f"{fuel.upper()}s" if "ev" in fuel else fuel for fuel in rule.fuels)
     text = ", ".join(rule.vehicles) or kinds or "all vehicles"
+    text += f" in the trims {', '.join(rule.trims)}" if rule.trims else ""
+    text += f" of {rule.least_mpge:g} mpg or more" if rule.least_mpge else ""
+    text += f" below {rule.below_mpge:g} mpg" if rule.below_mpge else ""
     text += f" from {', '.join(rule.firms)}" if rule.firms else ""
     text += f" with {rule.least_range_miles:g} miles or more" if rule.least_range_miles else ""
     return text + (f" priced up to {dollars(rule.price_cap)}" if rule.price_cap else "")

@@ -34,7 +34,8 @@ def observed_choice(scenario: Scenario, history: MarketHistory, year: int) -> Ra
     makers, tastes = scenario.makers, history.preferences
     if makers.respond == "price":
         return None
-    if any(f.column == "range_miles" for taste in tastes.tastes for f in factors(taste.term)):
+    terms = (taste.term for taste in tastes.tastes if taste.demographic != "trim")
+    if any(factor.column == "range_miles" for term in terms for factor in factors(term)):
         raise InputError(
             "makers.respond: tastes for range that differ among households cannot be used when "
             "makers choose range. Delete their rows from demand.parameters."

@@ -29,7 +29,8 @@ def estimate(
         ([label, f"{row.estimate:.5g}", f"{row.standard_error:.3g}"] for label, row in rows),
     )
     strength = ", ".join(f"{f:.4g} for {t}" for t, f in result.first_stages["f_statistic"].items())
-    say(f"Objective {result.objective:.6g}; first-stage F {strength}.")
+    if strength:  # least squares has no instruments
+        say(f"Objective {result.objective:.6g}; first-stage F {strength}.")
     say_written(files, result.notices)
 
 

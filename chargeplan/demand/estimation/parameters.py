@@ -11,18 +11,18 @@ from chargeplan.tables.read import Table, read_table
 from chargeplan.tables.schema import Column, Schema
 
 FORMAT_VERSION = 1
-PREFERENCE, SPREAD, BY = "preference", "spread", "by "
+PREFERENCE, SPREAD, TRIM, BY = "preference", "spread", "trim", "by "
 # Calibration matches each vehicle's mean utility and cost, which takes the place of these roles.
 _CALIBRATED = ("demand", "cost")
 _CHARGING = ("local_coverage", "travel_score")
-_COEFFICIENTS = ("price_intercept", "price_income_slope", *_CHARGING)
+_COEFFICIENTS = ("price_intercept", "price_income_slope", "nesting", *_CHARGING)
 
 PARAMETERS = Schema(
     "parameters",
     "Estimates of demand, as `chargeplan estimate` writes them.",
     (
         Column(
-            "role", "text", "preference, spread, by and a demographic, demand or cost",
+            "role", "text", "preference, spread, trim, by and a demographic, demand or cost",
             default=PREFERENCE,
         ),
         Column("parameter", "text", "a coefficient of [demand], or a term", required=True),
@@ -49,6 +49,8 @@ def read_preferences(path: str | Path, preset: Preferences) -> Preferences:
     given = dict(zip(rows["parameter"][shared], rows["estimate"][shared], strict=True))
     if "price_intercept" not in given:
         raise InputError(f"{path}: no price_intercept. Add a row for it.")
+    if not 0 < given.get("nesting", 1) <= 1:
+        raise InputError(f"{path}: nesting must be above 0 and at most 1. Estimate with it fixed.")
     if missing := [name for name in _CHARGING if name not in given]:
         warnings.warn(
             f"{path} has no {' or '.join(missing)}, which the [demand] section supplies.",
@@ -68,7 +70,7 @@ def _check(table: Table) -> None:
     role, name = rows["role"], rows["parameter"]
     if (rows["format_version"] != FORMAT_VERSION).any():
         raise InputError(f"{table.path}: not a format that this release reads. Upgrade.")
-    known = role.isin([PREFERENCE, SPREAD, *_CALIBRATED]) | role.str.startswith(BY)
+    known = role.isin([PREFERENCE, SPREAD, TRIM, *_CALIBRATED]) | role.str.startswith(BY)
     raise_problems(
         table.problems(~known, "role", f"is unknown. Use one of: {PARAMETERS.columns[0].meaning}.")
         + table.problems(

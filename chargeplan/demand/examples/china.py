@@ -34,7 +34,9 @@ TABLE_1 = {
     2021: {300: 1.3, 400: 1.8},
 }
 # The logs of the cost rate, in units for each squared km, in steps of a tenth.
-LOG_RATES = np.linspace(-10.5, -6.8, 38)
+LOG_RATES = np.linspace(-10.1, -6.8, 34)
+# Assumed, as the paper gives no scale for its shocks. The cost is about a thousandth of a profit.
+INVESTMENT = Investment(cost=3e4, shock=6e8, discount=0.9)
 _PRICE_TASTE, _RANGE_TASTE = -0.57, 0.02
 _HOUSEHOLDS, _BASE_COST, _APPEAL = 490e6, 4.0, -10.0
 
@@ -79,13 +81,13 @@ def equal_cost_linear(market: Market, subsidy: RangeSubsidy) -> RangeSubsidy:
     def excess(per_mile: float) -> float:
         return subsidy_cost(under(market, RangeSubsidy(per_mile=per_mile))).sum() - cost
 
-    high = 10.0
+    high = 60.0
     while excess(high) < 0:
-        high *= 1.5
+        high *= 2
     return RangeSubsidy(per_mile=brentq(excess, 0, high, rtol=1e-10))
 
 
-def investment_by_rung(subsidy: RangeSubsidy, investment: Investment) -> pd.DataFrame:
+def investment_by_rung(subsidy: RangeSubsidy, investment: Investment = INVESTMENT) -> pd.DataFrame:
     """Figure 3: on each of `LOG_RATES`, the chance of investing under `subsidy`, under the linear
     subsidy that costs as much on that rung, and under none; and the range in km under `subsidy`."""
 

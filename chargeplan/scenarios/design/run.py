@@ -12,6 +12,8 @@ from chargeplan.scenarios.runner.run import Runner
 from chargeplan.scenarios.scenario import Scenario
 from chargeplan.scenarios.study import prepare
 
+# Under some grants, proving a plan's last percent takes many minutes, and a design makes dozens.
+_TARGET_GAP = 0.02
 # No run depends on these, so changing them reuses the runs that were saved.
 _SEARCHED = {"rebates", "thresholds_miles", "station_shares", "grants_on"}
 _NO_BEARING = {"name": True, "compare": True, "sweep": True, "design": _SEARCHED}
@@ -26,12 +28,14 @@ def design(
 ) -> Design:
     """Try each of the scenario's `design` schemes at its budget, and rank them.
 
-    Makers choose price and range unless `makers.respond` is set. `runs`, `workers` and `scheduler`
-    are as in `sweep`.
+    Unless the scenario says otherwise, makers choose both price and range, and plans stop at a gap
+    of 2%. `runs`, `workers` and `scheduler` are as in `sweep`.
     """
     scenario = (scenario or Scenario()).under()
     if "respond" not in scenario.makers.model_fields_set:
         scenario = scenario.changed({"makers.respond": "both"})
+    if "target_gap" not in scenario.solver.model_fields_set:
+        scenario = scenario.changed({"solver.target_gap": _TARGET_GAP})
     study, schemes = prepare(scenario), schemes_of(scenario.design)
     emissions(study.ground)
     settings = scenario.model_dump(mode="json", exclude_unset=True, exclude=_NO_BEARING)  # type: ignore[arg-type]

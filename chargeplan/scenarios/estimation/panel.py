@@ -59,7 +59,7 @@ def read_sales_table(settings: EstimateSettings) -> Table:
         )
     known = {column.name for column in PANEL.columns} | set(MAP_COLUMNS)
     extra: dict[str, Column] = {}
-    for column in _named_columns(settings):
+    for column in named_columns(settings):
         if column.name not in known:
             extra.setdefault(column.name, column)
     table = read_table(settings.sales, replace(PANEL, columns=(*PANEL.columns, *extra.values())))
@@ -112,8 +112,8 @@ def build_panel(table: Table, geography: Geography | None) -> Panel:
     return Panel(rows, geography is not None, tuple(notices))
 
 
-def _named_columns(settings: EstimateSettings) -> Iterator[Column]:
-    """Numbers come first, so that a column with both uses is read as one."""
+def named_columns(settings: EstimateSettings) -> Iterator[Column]:
+    """The columns that the terms name. Numbers come first, as a column may have both uses."""
     supply = settings.supply
     terms = [*settings.characteristics, *settings.instruments, *settings.competitor_terms]
     terms += [*settings.random, *supply.characteristics, *supply.instruments]

@@ -153,7 +153,19 @@ class Estimate:
 
 
 def estimate(scenario: Scenario) -> Estimate:
-    """Fit the model of the scenario's `[estimate]` section by GMM."""
+    """Fit the model of the scenario's `[estimate]` section."""
+    from chargeplan.scenarios.estimation.trims.result import estimate_trims  # extends Estimate
+
+    result = (estimate_trims if scenario.estimate.trims.file else _estimate_models)(scenario)
+    if (unknown := result.covariance.index[result.parameters["standard_error"].isna()]).size:
+        raise InputError(
+            f"estimate: the moments cannot pin down {', '.join(unknown)}. Add instruments that "
+            "move them apart, or take one out of the model."
+        )
+    return result
+
+
+def _estimate_models(scenario: Scenario) -> Estimate:
     settings, data = scenario.estimate, load_data(scenario)
     fit = fit_model(
         logit_model(data, settings, price_form(scenario)),
@@ -162,10 +174,4 @@ def estimate(scenario: Scenario) -> Estimate:
         seed=settings.seed,
         weigh_at_start=settings.weigh_at_start,
     )
-    result = Estimate(scenario, data.panel, fit)
-    if (unknown := result.covariance.index[result.parameters["standard_error"].isna()]).size:
-        raise InputError(
-            f"estimate: the moments cannot pin down {', '.join(unknown)}. Add instruments that "
-            "move them apart, or take one out of the model."
-        )
-    return result
+    return Estimate(scenario, data.panel, fit)

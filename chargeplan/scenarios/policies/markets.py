@@ -72,7 +72,7 @@ def with_subsidy(market: Market, rule: PurchaseSubsidy, states: pd.Index) -> Mar
 def _by_range(rule: PurchaseSubsidy, weight: Floats) -> RangeSubsidy:
     most = np.inf if rule.max_amount is None else rule.max_amount
     steps, least = rule.range_steps, rule.least_range_miles
-    return RangeSubsidy(rule.amount, rule.per_mile, steps, least, most, weight)
+    return RangeSubsidy(rule.fixed_amount, rule.per_mile, steps, least, most, weight)
 
 
 def _at_some_range(rule: VehicleRule, market: Market) -> Flags:
@@ -93,7 +93,9 @@ def _check_follows_range(key: str, rule: PurchaseSubsidy, market: Market) -> Non
 
 def _schedule(rule: PurchaseSubsidy, market: Market) -> tuple[Floats, Floats]:
     """By vehicle, the dollars and the share of its price that `rule` adds."""
-    dollars = RangeSubsidy(rule.amount, rule.per_mile, rule.range_steps).dollars(market.ranges)
+    dollars = RangeSubsidy(rule.fixed_amount, rule.per_mile, rule.range_steps).dollars(
+        market.ranges
+    )
     most = np.inf if rule.max_amount is None else rule.max_amount
     capped = dollars + rule.price_share * market.prices > most
     return np.where(capped, most, dollars), np.where(capped, 0.0, rule.price_share)

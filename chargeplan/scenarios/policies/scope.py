@@ -53,11 +53,15 @@ def reach(rule: PlaceRule, geography: Geography, years: Sequence[int]) -> Floats
 
 
 def eligible(rule: VehicleRule, vehicles: pd.DataFrame) -> Flags:
-    """Which of `vehicles` qualify."""
+    """Which of `vehicles` qualify. One with no fuel economy is in no class of it."""
+    mpge = vehicles["mpge"].to_numpy(float)
+    in_class = (mpge >= rule.least_mpge) & (mpge < (rule.below_mpge or np.inf))
     return (
         among(vehicles["fuel"], rule.fuels)
         & among(vehicles["firm"], rule.firms)
         & among(vehicles["vehicle"], rule.vehicles)
+        & among(vehicles["trim"], rule.trims)
+        & (in_class | (not rule.least_mpge and not rule.below_mpge))
         & (vehicles["range_miles"].to_numpy() >= rule.least_range_miles)
         & (vehicles["price"].to_numpy() <= (rule.price_cap or np.inf))
     )
@@ -104,6 +108,7 @@ def vehicle_problems(scenario: Scenario, vehicles: pd.DataFrame) -> Iterator[str
             *unknown_names(f"{key}.fuels", "fuel", rule.fuels, FUELS),
             *unknown_names(f"{key}.firms", "maker", rule.firms, vehicles["firm"]),
             *unknown_names(f"{key}.vehicles", "model", rule.vehicles, vehicles["vehicle"]),
+            *unknown_names(f"{key}.trims", "trim", rule.trims, vehicles["trim"]),
         ]
         stretch = 1 if scenario.makers.respond == "price" else scenario.makers.most_range
         longest = vehicles.assign(range_miles=stretch * vehicles["range_miles"])

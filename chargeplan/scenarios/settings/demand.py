@@ -5,7 +5,7 @@ from typing import Literal
 
 from chargeplan.demand.estimation.parameters import read_preferences
 from chargeplan.demand.households import INCOME_SPREAD
-from chargeplan.demand.preferences import PRESETS, Preferences, PriceForm
+from chargeplan.demand.preferences import PRESETS, TRIM_NESTING, Preferences, PriceForm
 from chargeplan.errors import InputError
 from chargeplan.scenarios.settings.fields import InputPath, Section, setting
 
@@ -37,6 +37,13 @@ class DemandSettings(Section):
         example=0.134,
         ge=0,
         le=_MOST_UTILITY,
+    )
+    nesting: float | None = setting(
+        None,
+        "For vehicles with trims: near 0 they are close substitutes, and at 1 separate vehicles.",
+        example=TRIM_NESTING,
+        ge=0.1,
+        le=1,
     )
     income_spread: float = setting(
         INCOME_SPREAD, "The standard deviation of log income within a county.", ge=0.05, le=2

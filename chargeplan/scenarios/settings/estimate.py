@@ -8,6 +8,7 @@ from pydantic import AfterValidator
 from chargeplan.demand.estimation.draws import DrawMethod
 from chargeplan.demand.estimation.instruments import InstrumentKind
 from chargeplan.demand.estimation.micro import MicroForm
+from chargeplan.demand.trims import Weighting
 from chargeplan.optimize.polytope.moments import COUNTY_CLASSES, STATION_CLASSES
 from chargeplan.scenarios.settings.fields import InputPath, Names, Section, setting
 
@@ -32,6 +33,19 @@ class SupplySettings(Section):
     form: Literal["log", "linear"] = setting("log", "Whether the terms explain log cost or cost.")
     floor: float = setting(0.001, "In the log form, lower implied costs are raised to this.", gt=0)
     national_prices: bool = setting(True, "Whether a product has one price in a year's markets.")
+
+
+class TrimSettings(Section):
+    """For sales that are known by model, when prices and attributes are known by trim."""
+
+    file: InputPath | None = setting(None, "A table of the products' trims.", example="trims.csv")
+    weighting: Weighting = setting(
+        "nested", "Buyers choose among trims; or a model is its base trim, or their equal mean."
+    )
+    method: Literal["gmm", "nls"] = setting("gmm", "nls is least squares, with no instruments.")
+    nesting: float | None = setting(
+        None, "Fixes the nesting parameter. Default: it is estimated.", example=1, gt=0, le=1
+    )
 
 
 class InequalitySettings(Section):
@@ -116,5 +130,6 @@ class EstimateSettings(Section):
         1e-13, "The largest error left in a log share.", ge=1e-15, le=1e-8
     )
     inversion_steps: int = setting(5_000, "The most steps of the plain contraction.", ge=1)
+    trims: TrimSettings = TrimSettings()
     supply: SupplySettings = SupplySettings()
     costs: InequalitySettings = InequalitySettings()

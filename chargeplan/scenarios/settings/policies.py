@@ -23,6 +23,11 @@ class VehicleRule(Rule):
     fuels: Names = setting(("bev",), "The eligible fuels.")
     firms: Names = setting((), "The eligible makers. Default: all.", example=["Tesla"])
     vehicles: Names = setting((), "The eligible models. Default: all.", example=["Tesla Model Y"])
+    trims: Names = setting((), "The eligible trims. Default: all.", example=["Long Range"])
+    least_mpge: float = setting(0, "The lowest eligible fuel economy.", ge=0)
+    below_mpge: float | None = setting(
+        None, "Only fuel economy below this is eligible.", example=30, gt=0
+    )
     least_range_miles: float = setting(0, "The shortest eligible range.", ge=0)
     price_cap: float | None = setting(
         None, "The highest eligible list price, before makers respond.", example=80_000, gt=0
@@ -42,7 +47,11 @@ class PurchaseSubsidy(VehicleRule):
     scale: float = setting(1, "Multiplies the subsidies in force; 0 ends them.", ge=0)
     shift: float = setting(0, "Dollars added to the subsidies in force, which stop at zero.")
     amount: float = setting(0, "Dollars a vehicle. Below zero, it is a tax.")
-    price_share: float = setting(0, "A share of the list price, like 0.1.", ge=0, lt=1)
+    price_share: float = setting(
+        0, "A share of the list price, like 0.1. Below zero, a tax.", gt=-5, lt=1
+    )
+    yearly_amount: float = setting(0, "Dollars for each year of ownership. Below zero, a tax.")
+    years_paid: float = setting(5, "The years of that which buyers count at purchase.", gt=0)
     per_mile: float = setting(0, "Dollars for each mile of range.", ge=0)
     range_steps: dict[Annotated[float, Field(ge=0)], Annotated[float, Field(ge=0)]] = setting(
         {}, "Dollars from each range in miles upwards.", example={"150": 1000, "250": 2500}
@@ -53,10 +62,23 @@ class PurchaseSubsidy(VehicleRule):
 
     @model_validator(mode="after")
     def _has_an_amount(self) -> Self:
-        amounts = ("scale", "shift", "amount", "price_share", "per_mile", "range_steps")
+        amounts = (
+            "scale",
+            "shift",
+            "amount",
+            "price_share",
+            "yearly_amount",
+            "per_mile",
+            "range_steps",
+        )
         if not self.model_fields_set.intersection(amounts):
             raise ValueError(f"it changes nothing. Give one of {', '.join(amounts)}")
         return self
+
+    @property
+    def fixed_amount(self) -> float:
+        """The dollars that depend on neither price nor range."""
+        return self.amount + self.yearly_amount * self.years_paid
 
 
 class ZevCredits(VehicleRule):

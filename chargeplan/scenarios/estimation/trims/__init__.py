@@ -1,0 +1,1 @@
+"""Estimate demand when sales are known by model, and prices and attributes by trim."""
