@@ -23,6 +23,7 @@ from chargeplan.tables.write import write_csv
 
 _SHARES = (0, 0.4, 0.6, 0.75, 0.9, 1)
 _PORTS = (0, 4, 8, 24, 100)
+_WIDEST_SHOWN = 0.5
 _LISTED_STATIONS, _LISTED_FAILURES = 500, 15
 
 
@@ -42,10 +43,10 @@ def write(result: Simulation, folder: Path) -> None:
         chart,
         folder / "map.png",
         title=f"{result.scenario.name}: trips and ports in {year}",
-        subtitle=f"{result.headline}.",
+        subtitle=f"The trips of {result.drivers} drivers, and the ports at which {result.service}.",
         note="Counties are shaded by the share of their residents' long trips that can be made, "
-        "and stations by the ports that they need. All is simulated: report.html gives the "
-        "assumptions and the intervals. Equal-area map.",
+        "unless too few were simulated, and stations by the ports that they need. report.html "
+        "gives the assumptions and the intervals. Equal-area map.",
     )
     last = result.stations[result.stations["year"] == year]
     write_page(
@@ -81,8 +82,8 @@ def _shades(name: str, count: int, start: float, stop: float) -> list[str]:
 def stations_map(result: Simulation) -> LocationMap:
     """A frame a year: counties by the trips that their residents complete, stations by ports."""
     geography, years, stations = result.ground.geography, result.scenario.years, result.stations
-    shares = [f"{100 * a:g}–{100 * b:g}% of trips" for a, b in pairwise(_SHARES)]
-    ports = [f"{a + bool(a)}–{b} ports" for a, b in pairwise(_PORTS)] + [f"Over {_PORTS[-1]} ports"]
+    shares = [f"{100 * a:g}–{100 * b:g}% made" for a, b in pairwise(_SHARES)]
+    ports = [f"{a + bool(a)}–{b} ports" for a, b in pairwise(_PORTS)] + ["More ports"]
     legend = [
         *map(Key, shares, _shades("Blues", len(shares), 0.1, 0.62)),
         *map(Key, ports, _shades("YlOrRd", len(ports), 0.08, 1)),
@@ -90,9 +91,8 @@ def stations_map(result: Simulation) -> LocationMap:
     keys = np.full((len(years), len(geography.locations)), -1)
     details: list[list[str]] = [[] for _ in range(keys.shape[1])]
     known = result.by_county.dropna(subset="share_completed")
-    keys[known["year"] - years[0], known.index] = np.digitize(
-        known["share_completed"], _SHARES[1:-1]
-    )
+    sure = known[known["share_completed_high"] - known["share_completed_low"] <= _WIDEST_SHOWN]
+    keys[sure["year"] - years[0], sure.index] = np.digitize(sure["share_completed"], _SHARES[1:-1])
     for row in known.itertuples():
         details[row.Index].append(
             f"{row.year}: {percent(row.share_completed)} ({percent(row.share_completed_low)}–"

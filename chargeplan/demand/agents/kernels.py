@@ -12,7 +12,7 @@ from chargeplan.arrays import Flags, Floats, Ints
 from chargeplan.compiled import kernel
 from chargeplan.demand.agents.roadside import Roadside
 
-_ROUNDING_MILES = 1e-6
+_ROUNDING_MILES, _ONE_SPOT_MILES = 1e-6, 0.01
 
 
 class Marks(NamedTuple):
@@ -98,47 +98,63 @@ def drive(
     returns (trip, station) and (hours driven, miles added before, miles added, stops before). A
     trip that fails is not made. The first `room` stops are made room for at once.
     """
-    n = len(trips.destination)
+    n, count = len(trips.destination), 0
     fails, left = np.full(n, -1, np.int32), np.zeros(n)
     who, what = np.empty((room, 2), np.int32), np.empty((room, 4))
-    usable, count = np.empty(len(marks.before), np.int32), 0
+    usable, posts = np.empty(len(marks.before), np.int32), np.empty(len(marks.before) + 1)
     for trip in range(n):
-        end, standard = marks.last[trips.destination[trip]], trips.standard[trip]
-        homeward, full = trips.homeward[trip], trips.range_miles[trip]
-        length, kept = marks.miles[end], reserve * full - _ROUNDING_MILES
-        charge, found, mark = trips.start_miles[trip], 0, end
-        while mark >= 0 and standard >= 0 and trips.start_miles[trip] - length < kept:
-            station = marks.station[mark]
-            if station >= 0 and opens[standard, station] <= trips.period[trip]:
-                usable[found], found = mark, found + 1
-            mark = marks.before[mark]
+        end, homeward = marks.last[trips.destination[trip]], trips.homeward[trip]
+        full, charge, length = trips.range_miles[trip], trips.start_miles[trip], marks.miles[end]
+        kept, found = reserve * full, 0
+        if charge - length < kept and (standard := trips.standard[trip]) >= 0:
+            found = _on_the_way(
+                marks, end, homeward, opens[standard], trips.period[trip], usable, posts
+            )
+        posts[found] = length
         if count + found > len(who):
             who = np.concatenate((who, np.empty((len(who) + found, 2), np.int32)))
             what = np.concatenate((what, np.empty((len(what) + found, 4))))
 
-        first, at, added, mark = count, 0.0, 0.0, -1
+        first, at, added = count, 0.0, 0.0
         for k in range(found + 1):
-            ahead, to = -1, length
-            if k < found:
-                ahead = usable[k if homeward else found - 1 - k]
-                to = length - marks.miles[ahead] if homeward else marks.miles[ahead]
-            if charge - (to - at) < kept:
-                if mark < 0 or full - (to - at) < kept:
-                    flat = at + (charge if mark < 0 else full) - kept
+            leg = posts[k] - at
+            if charge - leg < kept - _ROUNDING_MILES:
+                if (most := full if k else charge) - leg < kept - _ROUNDING_MILES:
+                    flat = at + most - kept
                     fails[trip] = _place_at(marks, end, length - flat if homeward else flat)
                     count = first
                     break
-                wanted = min(
-                    max(usual * full, to - at + reserve * full), length - at + reserve * full
-                )
-                driven = marks.hours[end] - marks.hours[mark] if homeward else marks.hours[mark]
+                # Stations at one spot, such as a county's centre, take its trips in turn.
+                together = 1
+                while together < k and at - posts[k - 1 - together] < _ONE_SPOT_MILES:
+                    together += 1
+                mark = usable[k - 1 - trip % together]
+                wanted = min(max(usual * full, leg + kept), length - at + kept)
                 who[count, 0], who[count, 1] = trip, marks.station[mark]
-                what[count, 0], what[count, 1] = driven, added
-                what[count, 2], what[count, 3] = wanted - charge, count - first
+                what[count, 0] = abs(homeward * marks.hours[end] - marks.hours[mark])
+                what[count, 1], what[count, 2] = added, wanted - charge
+                what[count, 3] = count - first
                 added, charge, count = added + wanted - charge, wanted, count + 1
-            charge, at, mark = charge - (to - at), to, ahead
+            charge, at = charge - leg, posts[k]
         left[trip] = charge
     return fails, left, who[:count], what[:count]
+
+
+@kernel
+def _on_the_way(
+    marks: Marks, end: int, homeward: bool, opens: Ints, period: int, usable: Ints, posts: Floats
+) -> int:
+    """Count the open stations on a route, and list their marks and mileposts in driving order."""
+    found, mark = 0, end
+    while mark >= 0:
+        if marks.station[mark] >= 0 and opens[marks.station[mark]] <= period:
+            usable[found], found = mark, found + 1
+        mark = marks.before[mark]
+    for k in range(0 if homeward else found // 2):
+        usable[k], usable[found - 1 - k] = usable[found - 1 - k], usable[k]
+    for k in range(found):
+        posts[k] = abs(homeward * marks.miles[end] - marks.miles[usable[k]])
+    return found
 
 
 @kernel

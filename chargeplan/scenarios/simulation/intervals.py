@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from chargeplan.arrays import Floats
 
@@ -12,22 +12,31 @@ CONFIDENCE = 0.95
 
 def total(name: str, parts: Floats) -> dict[str, Floats]:
     """The sum of `parts` as `name`, with `name_low` and `name_high`."""
-    return _about(name, parts.sum(axis=-1), parts - parts.mean(axis=-1, keepdims=True), np.inf)
+    return _about(name, parts.sum(axis=-1), parts - parts.mean(axis=-1, keepdims=True))
 
 
-def ratio(name: str, parts: Floats, wholes: Floats, most: float = 1.0) -> dict[str, Floats]:
+def ratio(name: str, parts: Floats, wholes: Floats) -> dict[str, Floats]:
     """The same for the sum of `parts` over the sum of `wholes`. It is NaN where that is zero."""
     whole = wholes.sum(axis=-1, keepdims=True)
     whole = np.where(whole > 0, whole, np.nan)
     value = parts.sum(axis=-1, keepdims=True) / whole
-    return _about(name, value[..., 0], (parts - value * wholes) / whole, most)
+    return _about(name, value[..., 0], (parts - value * wholes) / whole)
 
 
-def _about(name: str, value: Floats, departures: Floats, most: float) -> dict[str, Floats]:
+def share(name: str, counts: Floats, trials: Floats) -> dict[str, Floats]:
+    """A `ratio` of counts, never surer than Wilson's interval: a few batches may agree by luck."""
+    value, low, high = ratio(name, counts, trials).values()
+    pull = ndtri((1 + CONFIDENCE) / 2) ** 2 / trials.sum(axis=-1).clip(1)
+    centre, margin = value + pull / 2, np.sqrt(pull * value * (1 - value) + pull**2 / 4)
+    low = np.minimum(low, (centre - margin) / (1 + pull)).clip(0)
+    high = np.maximum(high, (centre + margin) / (1 + pull)).clip(max=1)
+    return {name: value, f"{name}_low": low, f"{name}_high": high}
+
+
+def _about(name: str, value: Floats, departures: Floats) -> dict[str, Floats]:
     count = departures.shape[-1]
     margin = _student(count) * np.sqrt((departures**2).sum(axis=-1) * count / (count - 1))
-    low, high = np.maximum(value - margin, 0), np.minimum(value + margin, most)
-    return {name: value, f"{name}_low": low, f"{name}_high": high}
+    return {name: value, f"{name}_low": (value - margin).clip(0), f"{name}_high": value + margin}
 
 
 @cache

@@ -59,12 +59,13 @@ class Simulation:
 
     def _completion(self, trips: Floats) -> dict[str, Floats]:
         """Columns from trips by anything, batch, whether scored and whether completed."""
-        trips = trips.sum(axis=-2).reshape(-1, trips.shape[-3], 2) * self._to_yearly
+        counts = trips.sum(axis=-2).reshape(-1, trips.shape[-3], 2)
+        trips = counts * self._to_yearly
         return {
             "trips": trips.sum(axis=(1, 2)),
             **intervals.total("trips_completed", trips[..., 1]),
             **intervals.total("trips_not_possible", trips[..., 0]),
-            **intervals.ratio("share_completed", trips[..., 1], trips.sum(axis=2)),
+            **intervals.share("share_completed", counts[..., 1], counts.sum(axis=2)),
         }
 
     @cached_property

@@ -58,7 +58,7 @@ def station_table(
         "peak_day_visits": daily[:, 2].mean(axis=1),
         "peak_day_kwh": batches[:, 1].sum(axis=(1, 2)) / days,
         **intervals.total("peak_kw", daily[:, 0] / days),
-        **intervals.ratio("mean_wait_minutes", 60 * daily[:, 1], daily[:, 2], np.inf),
+        **intervals.ratio("mean_wait_minutes", 60 * daily[:, 1], daily[:, 2]),
         "p95_wait_minutes": 60 * sized[:, 2],
         "share_in_time": sized[:, 1],
         "share_in_time_as_costed": sized[:, 3],
