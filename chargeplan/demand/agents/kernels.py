@@ -105,8 +105,8 @@ def drive(
     for trip in range(n):
         end, homeward = marks.last[trips.destination[trip]], trips.homeward[trip]
         full, charge, length = trips.range_miles[trip], trips.start_miles[trip], marks.miles[end]
-        kept, found = reserve * full, 0
-        if charge - length < kept and (standard := trips.standard[trip]) >= 0:
+        kept, standard, found = reserve * full, trips.standard[trip], 0
+        if charge - length < kept and standard >= 0:
             found = _on_the_way(
                 marks, end, homeward, opens[standard], trips.period[trip], usable, posts
             )
@@ -119,7 +119,8 @@ def drive(
         for k in range(found + 1):
             leg = posts[k] - at
             if charge - leg < kept - _ROUNDING_MILES:
-                if (most := full if k else charge) - leg < kept - _ROUNDING_MILES:
+                most = full if k else charge
+                if most - leg < kept - _ROUNDING_MILES:
                     flat = at + most - kept
                     fails[trip] = _place_at(marks, end, length - flat if homeward else flat)
                     count = first
