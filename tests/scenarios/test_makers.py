@@ -8,6 +8,7 @@ from chargeplan.scenarios.comparison.run import compare
 from chargeplan.scenarios.economy import yearly_markets
 from chargeplan.scenarios.policies.markets import market_under
 from chargeplan.scenarios.study import Preparer, prepare
+from chargeplan.scenarios.sweeps.run import sweep
 
 
 @pytest.fixture(scope="module")
@@ -89,6 +90,13 @@ def test_a_comparison_feels_the_response_in_range(both, toy_scenario):
     policies = {"policies": {"p": {"purchase": [{"range_steps": {320: 2000}}]}}}
     moving, held = (compare(s.changed(policies)).table.iloc[0] for s in (both, toy_scenario))
     assert moving["public_cost_change"] > 3 * held["public_cost_change"]
+
+
+def test_a_sweep_can_vary_how_makers_respond(both):
+    grid = {"cost_vertices": False, "grid": {"makers.respond": ["price", "both"]}}
+    runs = sweep(under(both, purchase=[{"per_mile": 10}]).changed({"sweep": grid})).runs
+    held, moving = (run.ending.result["figures"]["subsidies"] for run in runs)
+    assert moving > 1.01 * held
 
 
 def test_investment_without_a_choice_of_range_is_refused():

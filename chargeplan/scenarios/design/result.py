@@ -15,6 +15,8 @@ from chargeplan.scenarios.scenario import Scenario
 from chargeplan.scenarios.study import Study
 from chargeplan.tables.wording import counted, dollars, percent, whole
 
+_WIDE_GAP = 0.05
+
 
 class Goal(NamedTuple):
     """What a scheme may be best for."""
@@ -135,14 +137,18 @@ class Design:
             notices.append(
                 f"{counted(len(failed), 'scheme')} failed and went unranked. {failed[0]}"
             )
-        for goal, name in self.best.items():
-            sooner = (self.funded[goal] - self.funded[f"{goal}_after"]).idxmax()
-            if sooner != name:
-                notices.append(
-                    f"For {GOALS[goal].label}, the answer rests on counting stations for "
-                    f"{counted(self.scenario.design.years_after, 'year')} after the plan. Within "
-                    f"the planned years alone, the best is {sooner}."
-                )
+        sooner = {g: (self.funded[g] - self.funded[f"{g}_after"]).idxmax() for g in self.best}
+        if others := [f"{n} for {GOALS[g].label}" for g, n in sooner.items() if n != self.best[g]]:
+            notices.append(
+                "The answer rests on counting added stations for "
+                f"{counted(self.scenario.design.years_after, 'year')} after the plan. Within the "
+                f"planned years alone, the best is: {'; '.join(others)}."
+            )
+        if (gap := self.funded["gap"].max()) > _WIDE_GAP:
+            notices.append(
+                f"Some schemes' plans may be up to {percent(gap)} short of the best, which blurs "
+                "the ranking. Use solver.method best, with no time limit."
+            )
         return notices
 
     def summary(self) -> dict[str, Any]:

@@ -124,3 +124,18 @@ def test_the_command_writes_its_files_and_resumes(run, toy_file, tmp_path, open_
     assert summary["best"]["added_evs"]["value"] == pytest.approx(first["added_evs"].max())
     assert open_page(tmp_path / "report.html").locator("tbody tr").count() == 2
     assert run("design", file, "--public-budget", "lots", "--out", tmp_path).exit_code == 2
+
+
+def test_dask_gives_the_same_figures(designed):
+    distributed = pytest.importorskip("distributed")
+    fewer = designed.scenario.changed({"design.rebates": ["flat"]})
+    options = {
+        "n_workers": 1,
+        "processes": False,
+        "protocol": "tcp",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with distributed.LocalCluster(host="127.0.0.1", **options) as cluster:
+        remote = design(fewer, scheduler=cluster.scheduler_address).funded
+    figures = ["spend", "added_evs", "consumer_surplus"]
+    assert remote[figures].equals(designed.funded.loc[remote.index, figures])
