@@ -127,7 +127,7 @@ def drive(
                     break
                 # Stations at one spot, such as a county's centre, take its trips in turn.
                 together = 1
-                while together < k and at - posts[k - 1 - together] < _ONE_SPOT_MILES:
+                while together < k and posts[k - 1 - together] == at:
                     together += 1
                 mark = usable[k - 1 - trip % together]
                 wanted = min(max(usual * full, leg + kept), length - at + kept)
@@ -155,6 +155,8 @@ def _on_the_way(
         usable[k], usable[found - 1 - k] = usable[found - 1 - k], usable[k]
     for k in range(found):
         posts[k] = abs(homeward * marks.miles[end] - marks.miles[usable[k]])
+        if k and posts[k] - posts[k - 1] < _ONE_SPOT_MILES:
+            posts[k] = posts[k - 1]
     return found
 
 

@@ -10,6 +10,8 @@ from chargeplan.arrays import Floats, Ints
 from chargeplan.geo.geography import Geography
 from chargeplan.geo.roads import METRES_PER_MILE
 
+_JUNCTION_MILES = 0.1
+
 
 class Roadside(NamedTuple):
     """The graph's edges, and the stops on them, as kernels read them.
@@ -56,12 +58,14 @@ def lay_roadside(
         }
     )
     others = np.flatnonzero(place[: len(geography.roads.edges)] < n)
-    parts = [
-        _on_segments(geography, stops),
-        _on_other_freeways(geography, others, stations, reach_miles),
-        centres,
-    ]
-    table = pd.concat(parts).drop_duplicates(["slot", "station"]).sort_values(["slot", "along"])
+    on_roads = pd.concat(
+        [
+            _on_segments(geography, stops),
+            _on_other_freeways(geography, others, stations, reach_miles),
+        ]
+    )
+    table = pd.concat([on_roads, _at_junctions(on_roads, edges), centres])
+    table = table.drop_duplicates(["slot", "station"]).sort_values(["slot", "along", "station"])
     return Roadside(
         tail=edges["u"].to_numpy(np.int32),
         hours=miles / edges["speed_mph"].to_numpy(float),
@@ -105,3 +109,15 @@ def _on_other_freeways(
     )
     along = shapely.line_locate_point(lines[line], points[station], normalized=True)
     return pd.DataFrame({"slot": edges[line], "along": np.nan_to_num(along), "station": station})
+
+
+def _at_junctions(stops: pd.DataFrame, edges: pd.DataFrame) -> pd.DataFrame:
+    """Stops on every edge that meets the node beside a station, for those who turn there."""
+    ends = pd.concat(
+        pd.DataFrame({"node": edges[end].to_numpy(), "slot": np.arange(len(edges)), "along": along})
+        for end, along in (("u", 0.0), ("v", 1.0))
+    )
+    own, along = edges.iloc[stops["slot"].to_numpy(int)], stops["along"].to_numpy(float)
+    near = np.minimum(along, 1 - along) * own["length_miles"].to_numpy() <= _JUNCTION_MILES
+    nodes = stops[["station"]].assign(node=np.where(along < 0.5, own["u"], own["v"]))
+    return nodes[near].merge(ends).drop(columns="node")

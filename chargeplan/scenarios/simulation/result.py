@@ -174,6 +174,12 @@ class Simulation:
                 "No stations file was given, so the plan's stations are the only ones, and they "
                 "bear all the demand. Give today's stations (--stations) before acting on this."
             )
+        given = self.ground.history.stations.sites["county"].to_numpy(int)
+        if len(given) and not self.focus.all() and self.focus[given].mean() > 0.95:
+            notices.append(
+                "The stations file holds few or none outside the chosen states, so trips that "
+                "leave them fail more often than they would. Give the neighbours' stations too."
+            )
         if huge := int((last["ports"] > _LARGEST_SITE).sum()):
             notices.append(
                 f"More than {_LARGEST_SITE} ports are needed at {counted(huge, 'station')} (the "
