@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from chargeplan.report import colours
 from chargeplan.report.assumptions import assumptions, welfare_assumptions
-from chargeplan.report.charts import Chart, drawing, named_bars
+from chargeplan.report.charts import Chart, drawing
 from chargeplan.report.page import write_page
 from chargeplan.report.policy_wording import describe
 from chargeplan.scenarios.design.result import GOALS, Design
@@ -46,7 +46,7 @@ def write(design: Design, folder: Path) -> None:
     write_csv(design.table, folder / "designs.csv")
     write_csv(design.incomes, folder / "incomes.csv")
     (folder / "policies.toml").write_text(_policies_toml(design), encoding="utf-8")
-    scenario, sources = design.scenario, design.sources
+    scenario = design.scenario
     write_page(
         "design.html",
         folder / "report.html",
@@ -60,14 +60,7 @@ def write(design: Design, folder: Path) -> None:
         shares=[_by_share(design, goal) for goal in design.best],
         frontier=[_frontier(design, goal) for goal in design.best if goal != "added_evs"],
         incomes=[_deciles(design)],
-        sources=[
-            named_bars(
-                "What added EV buyers would have bought",
-                list(sources.index),
-                {_SOURCES.get(name, name.title()): sources[name] for name in sources},
-                percent,
-            )
-        ],
+        sources=design.sources.rename(columns=lambda name: _SOURCES.get(name, name.title())),
         policies={name: describe(Policy(**policy)) for name, policy in design.policies.items()},
         assumptions={"Design": _method(design)}
         | assumptions(design.study)
@@ -113,7 +106,8 @@ def _by_share(design: Design, goal: str) -> Chart:
         for (kind, rows), marker in zip(kinds, "os^Dv<>PX*" * len(funded), strict=False):
             best = rows.groupby("station_share")[goal].max()
             chart.axes.plot(best.index, best, marker=marker, ms=4, linewidth=1, label=kind)
-        _worded(chart.axes.xaxis, percent)
+        shares = funded["station_share"].unique()
+        chart.axes.set_xticks(shares, [*map(percent, shares)])
         _worded(chart.axes.yaxis, label)
         chart.axes.grid(axis="y")
         chart.axes.figure.legend(loc="outside upper center", ncols=2, fontsize=8)
@@ -140,7 +134,7 @@ def _deciles(design: Design) -> Chart:
     on_cars = design.funded.sort_values(["station_share", "added_evs"], ascending=[True, False])
     names = list(dict.fromkeys([*design.best.values(), on_cars.index[0]]))
     gains, width = design.incomes.set_index("scheme")["per_household"], 0.8 / len(names)
-    with drawing("Gain for a household, by tenth of income", (5.6, 3.2)) as chart:
+    with drawing("Gain for a household, by tenth of income", (9, 3.2)) as chart:
         for place, (name, colour) in enumerate(zip(names, colours.CATEGORIES, strict=False)):
             at = np.arange(1, 11) + width * (place + 0.5) - 0.4
             chart.axes.bar(at, gains[name], width, color=colour, label=name)

@@ -29,7 +29,7 @@ def _purchase(rule: PurchaseSubsidy) -> str:
         dollars(rule.amount): rule.amount,
         f"{rule.price_share * 100:g}% of the price": rule.price_share,
         f"{dollars(rule.yearly_amount)} a year for {rule.years_paid:g} years": rule.yearly_amount,
-        f"${rule.per_mile:,g} a mile of range": rule.per_mile,
+        f"${round(rule.per_mile, 2):,g} a mile of range": rule.per_mile,
         " or ".join(steps): steps,
     }
     text = " plus ".join(term for term, applies in terms.items() if applies) or "no more"

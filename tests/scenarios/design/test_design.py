@@ -122,7 +122,7 @@ def test_the_command_writes_its_files_and_resumes(run, toy_file, tmp_path, open_
     assert pd.read_csv(tmp_path / "designs.csv").equals(first)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["best"]["added_evs"]["value"] == pytest.approx(first["added_evs"].max())
-    assert open_page(tmp_path / "report.html").locator("tbody tr").count() == 2
+    assert open_page(tmp_path / "report.html").locator("tbody").first.locator("tr").count() == 2
     assert run("design", file, "--public-budget", "lots", "--out", tmp_path).exit_code == 2
 
 
