@@ -49,8 +49,10 @@ def branch_on_bundles(
                 best = max(options, key=problem.fixed_price_value)
                 value = problem.fixed_price_value(best)
         halves = [] if standing is None else _split(allowed, standing, stake)
-        for half in halves:
-            heapq.heappush(waiting, (-bound, next(tiebreak), half))
+        # Narrowing also refuses the bundles that fit only because their costs were rounded.
+        for half in map(problem.limits.narrowed, halves):
+            if half is not None:
+                heapq.heappush(waiting, (-bound, next(tiebreak), half))
         if not halves:
             closed = max(closed, bound)
     return best, max(value, closed, -waiting[0][0] if waiting else -np.inf)

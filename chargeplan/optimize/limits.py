@@ -50,6 +50,14 @@ class Limits:
         beyond = np.maximum(used - self.upper, self.lower - used)
         return np.where(beyond > _ROUNDING * (1 + np.abs(used)), beyond, 0.0)
 
+    def narrowed(self, allowed: Flags) -> Flags | None:
+        """`allowed` less the options that would break a ceiling even if every other location used
+        the least that it can; None if some location is left with none."""
+        least = np.where(allowed[:, :, None], self.usage, np.inf).min(axis=0)
+        used = least.sum(axis=0) + self.usage - least
+        allowed = allowed & ~((used > self.upper) & (self.excess(used) > 0)).any(axis=2)
+        return allowed if allowed.any(axis=0).all() else None
+
     def admit(self, period: Ints) -> bool:
         """Whether a plan keeps every limit."""
         allowed = self.allowed[period, np.arange(len(period))].all()

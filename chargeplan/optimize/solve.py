@@ -92,6 +92,8 @@ def _solve_program(
         plans.append(polish(problem, rounded, deadline))
     start = max(plans, key=problem.fixed_price_value)
     shares = budget_shares(problem.limits)
-    if shares is not None and (start < problem.never).sum() <= FEW_A_YEAR * problem.never:
+    tight = (start < problem.never).sum() <= FEW_A_YEAR * problem.never
+    # Bundles narrow a gap quickly, and HiGHS is the quicker to close one altogether.
+    if shares is not None and tight and target_gap:
         return branch_on_bundles(relaxation, shares, start, target_gap, deadline)
     return milp_plan(relaxation, start, target_gap, deadline)

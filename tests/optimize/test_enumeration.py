@@ -40,7 +40,7 @@ def test_no_plan_beats_the_bound_and_best_finds_the_optimum(seed, limit):
     assert found["zhao"].net_value >= found["greedy"].net_value - tiny
 
 
-@pytest.mark.parametrize("target_gap", [0.0, 0.05])
+@pytest.mark.parametrize("target_gap", [1e-7, 0.05])
 @pytest.mark.parametrize("few_a_year", [0, 100], ids=["highs", "bundles"])
 @pytest.mark.parametrize("seed", range(20, 30))
 def test_both_searches_reach_their_target_with_a_true_bound(
@@ -56,6 +56,19 @@ def test_both_searches_reach_their_target_with_a_true_bound(
         solution.bound >= optimum(instance, repriced=False) - 1e-8 * instance.problem.charge.sum()
     )
     assert solution.gap <= target_gap + 1e-6 or not is_convex_and_increasing(instance.problem)
+
+
+def test_a_bundle_that_just_misses_the_budget_is_not_counted(monkeypatch):
+    monkeypatch.setattr(solving, "FEW_OPTIONS", 0)
+    instance = random_instance(0, "none", boost=-1.0, n_years=1)
+    wanted = solve(instance.problem).period == 0
+    cost = instance.problem.charge
+    limits = instance.problem.limits.with_resource(
+        "budget", cost, upper=cost[0] @ wanted * (1 - 1e-6)
+    )
+    instance = replace(instance, problem=replace(instance.problem, limits=limits))
+    solution = solve(instance.problem, "milp", target_gap=1e-4)
+    assert solution.bound == pytest.approx(optimum(instance, repriced=False), rel=2e-4)
 
 
 @pytest.mark.parametrize("limit", ["budget", "count", "none"])
