@@ -8,6 +8,7 @@ import numpy as np
 import chargeplan
 from benchmarks.harness import Row, timed
 from chargeplan.arrays import Ints
+from chargeplan.demand.choice import choose
 from chargeplan.demand.equilibrium import PriceSetter
 from chargeplan.demand.market import Incentives
 from chargeplan.network.access import network_access
@@ -37,7 +38,12 @@ def _beside_pyblp(plan: chargeplan.Plan) -> Row:
     )
     seconds, found = timed(lambda: PriceSetter(market).solve(factor, tolerance=TOLERANCE), 21)
     simulation = pyblp_simulation(market, factor)
-    peer_seconds, theirs = timed(lambda: pyblp_equilibrium(simulation, market, TOLERANCE))
+    # PyBLP's residual is ours times a product's share and elasticity: this asks the same of each.
+    choices = choose(market, factor, found.prices)
+    weight = -np.diag(choices.price_response) * found.prices / market.households.counts.sum()
+    peer_seconds, theirs = timed(
+        lambda: pyblp_equilibrium(simulation, market, TOLERANCE * weight.min())
+    )
     error = np.abs(found.prices / theirs.product_data["prices"].ravel() - 1).max()
     return Row(
         f"All {len(market.prices)} prices, 3,108 counties by 5 incomes, beside PyBLP",

@@ -7,6 +7,7 @@ from .geo.dataset import load_geography as load_geography
 from .network.download import download_stations as download_stations
 from .report.save import save as save
 from .scenarios.comparison.run import compare as compare
+from .scenarios.design.run import design as design
 from .scenarios.estimation.cost_bounds import costs as costs
 from .scenarios.estimation.result import estimate as estimate
 from .scenarios.files import load_scenario as load_scenario

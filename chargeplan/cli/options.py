@@ -76,7 +76,7 @@ def scenario_from(
         if value is not None
     }
     if "limits.budget" in changes:
-        changes["limits.budget"] = _dollars(flags["budget"])
+        changes["limits.budget"] = parse_dollars(flags["budget"])
         changes["limits.locations_per_year"] = None
     scenario = load_scenario(file, example=example, changes=changes)
     names = [name.strip() for name in (policy or "").split(",") if name.strip()]
@@ -84,7 +84,7 @@ def scenario_from(
     return scenario.under(*names).changed(changes) if names or scenario.in_force else scenario
 
 
-def _dollars(text: str) -> float | str:
+def parse_dollars(text: str) -> float | str:
     """The amount in `text`; or else the text, for the scenario to accept or refuse."""
     plain = text.strip().lower().lstrip("$").replace(",", "").replace("_", "")
     unit = {"k": 1e3, "m": 1e6, "b": 1e9}.get(plain[-1:])

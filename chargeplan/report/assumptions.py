@@ -13,7 +13,8 @@ from chargeplan.tables.wording import counted, dollars, percent, whole
 def assumptions(study: Study) -> dict[str, str]:
     """A sentence or two on each topic."""
     scenario, traffic = study.ground.scenario, study.ground.geography.traffic
-    costs = scenario.costs.parameters
+    costs, tallies = scenario.costs.parameters, study.ground.tallies.values()
+    trip_length = study.ground.geography.distance(traffic.mean_trip_miles)
     tastes = study.economies[0].market.preferences
     return {
         "Objective": _objective(scenario),
@@ -35,9 +36,10 @@ def assumptions(study: Study) -> dict[str, str]:
         ),
         "Trips": (
             f"{whole(traffic.county_trips.sum())} long-distance trips a year, of "
-            f"{whole(traffic.mean_trip_miles)} miles on average, on their quickest routes. "
+            f"{trip_length} on average, on their quickest routes. "
             f"{whole(traffic.unroutable_trips.sum())} more have no route and are left out."
         ),
+        **({"Your tables": " ".join(map(str, tallies))} if tallies else {}),
     }
 
 
@@ -79,6 +81,8 @@ def _market(study: Study) -> str:
     market, data_year = scenario.market, vehicles["year"].iloc[0]
     origin = f"from {market.vehicles.name}" if market.vehicles else "calibrated, not estimated"
     text = f"{len(vehicles)} vehicles, {origin}."
+    if market.sales:
+        text += f" Sales are from {market.sales.name}, where it gives them."
     if data_year < scenario.years[-1]:
         text += (
             f" After {data_year}, demand for battery-electric vehicles is assumed to grow "
@@ -86,6 +90,8 @@ def _market(study: Study) -> str:
         )
     if market.subsidies:
         return f"{text} Purchase subsidies are from {market.subsidies.name}."
+    if not study.ground.geography.in_united_states:
+        return f"{text} No purchase subsidy is in force."
     return f"{text} Purchase subsidies are the built-in ones, with no federal credit after 2025."
 
 

@@ -23,13 +23,14 @@ from chargeplan.network.stations import STATIONS
 from chargeplan.optimize.polytope.inequalities import INEQUALITIES
 from chargeplan.scenarios.estimation.panel import PANEL
 from chargeplan.scenarios.estimation.population import AGENTS
+from chargeplan.scenarios.estimation.trims.data import TRIMS
 from chargeplan.scenarios.scenario import Scenario
 from chargeplan.scenarios.settings.messages import sections_in
 from chargeplan.tables.write import staged_folder, write_csv
 
 SCHEMAS = (
     *(STATIONS, COUNTIES, TRIPS, VEHICLES, SALES, SUBSIDIES, COST_OVERRIDES, VERTICES, ZONES),
-    *(PANEL, AGENTS, PARAMETERS, INEQUALITIES),
+    *(PANEL, AGENTS, TRIMS, PARAMETERS, INEQUALITIES),
 )
 SCENARIO_FILE = "scenario.toml"
 _ALWAYS_SET = ("format_version", "name", "years")

@@ -44,7 +44,8 @@ def pyblp_simulation(market, factor):
 
 
 def pyblp_equilibrium(simulation, market, tolerance=1e-13):
-    """From the market's own prices, until no first-order condition is off by `tolerance`."""
+    """From the market's own prices, until no first-order condition, in shares, is off by
+    `tolerance`."""
     iteration = pyblp.Iteration("simple", {"atol": tolerance, "max_evaluations": 200})
     return simulation.replace_endogenous(
         costs=market.marginal_costs,

@@ -6,7 +6,7 @@ import typer
 
 from chargeplan.cli import options
 from chargeplan.cli.console import say, say_table, say_written, working
-from chargeplan.cli.options import _dollars
+from chargeplan.cli.options import parse_dollars
 from chargeplan.errors import InputError
 from chargeplan.tables.wording import counted
 
@@ -52,7 +52,7 @@ def design(
             time_limit=time_limit,
         )
         if public_budget is not None:
-            settings = settings.changed({"design.budget": _dollars(public_budget)})
+            settings = settings.changed({"design.budget": parse_dollars(public_budget)})
         workers = workers or default_workers()
         result = run.design(settings, runs=out / "runs", workers=workers, scheduler=scheduler)
         files = save(result, out)
