@@ -11,8 +11,11 @@ from .scenarios.design.run import design as design
 from .scenarios.estimation.cost_bounds import costs as costs
 from .scenarios.estimation.result import estimate as estimate
 from .scenarios.files import load_scenario as load_scenario
+from .scenarios.kinks.elasticities import estimate_kink as estimate_kink
+from .scenarios.kinks.schedules import optimize_kink as optimize_kink
 from .scenarios.planning import Plan as Plan
 from .scenarios.planning import plan as plan
 from .scenarios.scenario import Scenario as Scenario
+from .scenarios.simulation.run import simulate as simulate
 from .scenarios.survey import coverage as coverage
 from .scenarios.sweeps.run import sweep as sweep

@@ -13,8 +13,9 @@ from chargeplan.demand.agents.roadside import lay_roadside
 from chargeplan.errors import InputError, raise_problems
 from chargeplan.network.access import network_access
 from chargeplan.progress import announce
+from chargeplan.scenarios.ground import load_ground
 from chargeplan.scenarios.planning import Plan, solve_study
-from chargeplan.scenarios.policies.building import PolicyGround
+from chargeplan.scenarios.policies.building import PolicyGround, under_policies
 from chargeplan.scenarios.policies.scope import among, unknown_names
 from chargeplan.scenarios.scenario import Scenario
 from chargeplan.scenarios.settings.simulate import SimulateSettings
@@ -40,7 +41,7 @@ def simulate(scenario: Scenario | None = None, plan: Plan | str | Path | None = 
     preparer, source = Preparer(), None
     if isinstance(plan, str | Path):
         source = plan_table(Path(plan))
-        ground = preparer.ground(scenario or planned_scenario(source))
+        ground = under_policies(load_ground((scenario or planned_scenario(source)).under()))
         return _drive(preparer, ground, read_plan(source, ground), source)
     plan = plan or solve_study(preparer(scenario or Scenario()))
     ground = preparer.ground(scenario or plan.scenario)
