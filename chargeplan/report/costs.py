@@ -13,7 +13,7 @@ from chargeplan.network.costs import COST_VERTICES
 from chargeplan.report import colours
 from chargeplan.report.charts import Chart, drawing
 from chargeplan.report.page import write_page
-from chargeplan.scenarios.estimation.cost_bounds import NAMES, CostBounds, amount
+from chargeplan.scenarios.estimation.cost_result import NAMES, CostBounds, amount
 from chargeplan.tables.write import write_csv
 
 _TITLES = ("A county", "A household", "A highway station", "A yearly trip")
