@@ -9,7 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from chargeplan.report import colours
 from chargeplan.report.charts import Chart, drawing
 from chargeplan.report.page import write_page
-from chargeplan.scenarios.kinks.elasticities import NAMES, KinkEstimate
+from chargeplan.scenarios.kinks.result import NAMES, PLACEBO_CONFIDENCE, KinkEstimate
 from chargeplan.tables.write import write_csv
 
 
@@ -29,6 +29,7 @@ def write(result: KinkEstimate, folder: Path) -> None:
         result=result,
         summary=result.summary(),
         names=NAMES,
+        placebo_confidence=PLACEBO_CONFIDENCE,
         candidates=candidates,
         charts=[_fitted_plot(result, bins, folder / "fit.png")],
     )

@@ -58,7 +58,8 @@ def estimate(
     """Estimate how size and participation answer a kinked or notched schedule."""
     with working():
         from chargeplan.report.save import save
-        from chargeplan.scenarios.kinks.elasticities import NAMES, estimate_kink
+        from chargeplan.scenarios.kinks.elasticities import estimate_kink
+        from chargeplan.scenarios.kinks.result import NAMES
 
         result = estimate_kink(
             file,
