@@ -16,6 +16,10 @@ _LINES = {
     "optimal": (colours.BLUE, "-"),
     "intensive_only": (colours.ORANGE, ":"),
 }
+_MEASURES = {
+    "marginal_grant": "The grant for a further unit",
+    "mean_grant": "The whole grant, over the size",
+}
 
 
 def write(result: GrantSchedules, folder: Path) -> None:
@@ -29,24 +33,31 @@ def write(result: GrantSchedules, folder: Path) -> None:
         result=result,
         labels=LABELS,
         charts=[
-            _marginal_grants(result, [*_LINES][:3], folder / "schedules.png"),
-            _marginal_grants(result, ["optimal", "intensive_only"]),
+            _by_size(result, "marginal_grant", [*_LINES][:3], path=folder / "schedules.png"),
+            _by_size(result, "mean_grant", [*_LINES][:3]),
+            _by_size(
+                result,
+                "marginal_grant",
+                ["optimal", "intensive_only"],
+                ", with and without participation",
+            ),
         ],
     )
 
 
-def _marginal_grants(result: GrantSchedules, names: list[str], path: Path | None = None) -> Chart:
-    title = "The grant for a further unit" + (", with and without participation" * (path is None))
-    with drawing(title, (5.6, 3.6)) as chart:
+def _by_size(
+    result: GrantSchedules, column: str, names: list[str], more: str = "", path: Path | None = None
+) -> Chart:
+    table = result.schedules.eval("mean_grant = grant / size")
+    measure = _MEASURES[column]
+    with drawing(measure + more, (5.6, 3.6)) as chart:
         axes = chart.axes
         for name in names:
-            rows = result.schedules[result.schedules["schedule"] == name]
+            rows = table[table["schedule"] == name]
             rows = rows[rows["size"] >= result.market.hosts.types[0]]
             colour, style = _LINES[name]
-            axes.semilogx(
-                rows["size"], rows["marginal_grant"], style, color=colour, label=LABELS[name]
-            )
-        axes.set(xlabel=f"Size, in {result.unit}")
+            axes.semilogx(rows["size"], rows[column], style, color=colour, label=LABELS[name])
+        axes.set(xlabel=f"Size, in {result.unit}", ylabel=measure)
         narrow = axes.get_xlim()[1] < 300 * axes.get_xlim()[0]
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
         axes.xaxis.set_minor_formatter(NullFormatter())

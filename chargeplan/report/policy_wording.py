@@ -48,6 +48,7 @@ def _grant(rule: StationGrant) -> str:
     terms = {
         f"{rule.cost_share * 100:g}% of the cost": rule.cost_share,
         f"{dollars(rule.per_station)} a station": rule.per_station,
+        rule.size_terms: rule.size_terms,
     }
     amount = " plus ".join(term for term, applies in terms.items() if applies) or "nothing"
     places = ", ".join(rule.locations) or ("any location" if rule.on == "all" else rule.on)

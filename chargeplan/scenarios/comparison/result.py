@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from chargeplan.scenarios.comparison.effects import Effect, with_nation
+from chargeplan.scenarios.notices import grant_notices
 from chargeplan.scenarios.outcomes import by_state_and_income
 from chargeplan.scenarios.planning import Plan
 from chargeplan.scenarios.records import json_records
@@ -97,7 +98,8 @@ class Comparison:
     @property
     def notices(self) -> list[str]:
         """What a reader must know before trusting the comparison."""
-        notices, scenario = list(self.baseline.notices), self.scenario
+        of_grants = [text for effect in self.effects for text in grant_notices(effect.scenario)]
+        notices, scenario = list(dict.fromkeys(self.baseline.notices + of_grants)), self.scenario
         if self.standard_policies:
             notices.append(
                 "The scenario has no policy to compare, so these are standard ones. Add your own "

@@ -1,6 +1,5 @@
 """A scenario's hosts, and what a grant by size comes to once they have answered it."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from chargeplan.demand.kinks.hosts import (
     Schedule,
     size_distribution,
 )
-from chargeplan.errors import InputError, InputWarning
+from chargeplan.errors import InputError
 from chargeplan.scenarios.scenario import Scenario
 from chargeplan.scenarios.settings.grants import StationGrant
 from chargeplan.scenarios.settings.kink import KinkSettings
@@ -121,8 +120,6 @@ def station_terms(scenario: Scenario, grant: StationGrant) -> StationTerms:
     market = host_market(scenario, rate)
     answer = market.answer(rate, {size * units: share for size, share in grant.kinks.items()})
     accepting = market.hosts.counts / settings.hosts * np.minimum(answer.entry, 1)
-    for notice in borrowing(settings):
-        warnings.warn(notice, InputWarning, stacklevel=1)
     return StationTerms(
         grant=float(accepting @ market.grant(answer)),
         extra_cost=float(accepting @ (answer.size - market.hosts.types)) * market.own_return,

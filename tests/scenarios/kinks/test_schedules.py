@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from chargeplan import InputError, InputWarning, Scenario, plan
+from chargeplan import InputError, Scenario, compare, plan, save
 from chargeplan.demand.kinks.hosts import Schedule
 from chargeplan.scenarios.kinks.market import host_market, station_terms
 from chargeplan.scenarios.kinks.schedules import optimize_kink
@@ -109,9 +109,17 @@ def test_a_kinked_grant_changes_the_costs_that_are_planned_with(toy_scenario):
     assert built["cost"].to_numpy() == pytest.approx(usual + paid * terms.extra_cost)
 
 
-def test_borrowed_elasticities_are_said_to_be():
-    with pytest.warns(InputWarning, match="borrowed from German rooftop solar"):
-        station_terms(Scenario(), StationGrant(per_port=30_000))
+def test_a_report_states_a_grant_by_size_and_that_its_elasticities_are_borrowed(
+    toy_scenario, tmp_path
+):
+    policies = {"g": {"grants": [{"per_port": 30_000, "kinks": {8: 0.5}}]}}
+    scenario = toy_scenario.changed({"policies": policies, "years": "2027"})
+    save(compare(scenario), tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "A grant pays $30,000 a port ($15,000 past 8 ports)" in page
+    assert page.count("borrowed from German rooftop solar") == 1
+    assert "borrowed" in plan(scenario.under("g")).notices[-1]
+    assert "borrowed" not in "".join(plan(scenario.under("g").changed(OWN)).notices)
 
 
 @pytest.mark.parametrize(
