@@ -97,7 +97,7 @@ def named_bars(
             axes.barh(side[1], known, 0.65, left=ends[side], label=name, color=colour)
             ends[side] += known
         axes.use_sticky_edges = False
-        _finish_level(axes, names, 0, label)
+        _finish_level(axes, names, label)
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2)
     return chart
 
@@ -110,11 +110,16 @@ def tornado(
     centre: float,
     label: Callable[[float], str],
 ) -> Chart:
-    """A bar for each name between its two `ends`, which bear its `notes`, about a `centre`."""
+    """A bar for each name between its two `ends`, which bear its `notes`, about a `centre`.
+
+    The axis measures from the centre, since close values would be worded alike.
+    """
     with drawing(title, (5.6, 0.7 + 0.3 * len(names))) as chart:
         axes = chart.axes
-        for row, ((low, high), texts) in enumerate(zip(ends, notes, strict=True)):
-            middle = min(max(centre, low), high)
+        for row, ((low, high), texts) in enumerate(
+            zip(np.subtract(ends, centre), notes, strict=True)
+        ):
+            middle = min(max(0, low), high)
             axes.barh(row, middle - low, 0.6, left=low, color=colours.ORANGE)
             axes.barh(row, high - middle, 0.6, left=middle, color=colours.BLUE)
             for text, x, side, align in zip(
@@ -126,16 +131,16 @@ def tornado(
                 )  # fmt: skip
         axes.use_sticky_edges = False
         axes.margins(x=0.35)
-        _finish_level(axes, names, centre, label)
+        _finish_level(
+            axes, names, lambda change: ("+" if change > 0 else "") + label(change or centre)
+        )
     return chart
 
 
-def _finish_level(
-    axes: Axes, names: Sequence[str], centre: float, label: Callable[[float], str]
-) -> None:
+def _finish_level(axes: Axes, names: Sequence[str], label: Callable[[float], str]) -> None:
     axes.set_yticks(range(len(names)), list(names), color=colours.INK)
     axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.axvline(centre, color=colours.MUTED, linewidth=0.8)
+    axes.axvline(0, color=colours.MUTED, linewidth=0.8)
     axes.grid(axis="x")
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=True))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: label(value)))

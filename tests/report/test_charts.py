@@ -1,0 +1,9 @@
+from chargeplan.report.charts import tornado
+from chargeplan.tables.wording import dollars
+
+
+def test_a_narrow_tornado_has_ticks_that_differ():
+    chart = tornado("Net value", ["cost"], [(26.38e9, 26.43e9)], [("a", "b")], 26.4e9, dollars)
+    labels = [label.get_text() for label in chart.axes.get_xticklabels()]
+    assert len(set(labels)) == len(labels)
+    assert {"$26.4 billion", "-$40 million"} <= set(labels)
