@@ -35,7 +35,7 @@ def write(plan: Plan, folder: Path) -> None:
     write_map(
         chart,
         folder / "map.png",
-        title=scenario.name,
+        title=scenario.title,
         subtitle=f"{plan.headline}.",
         note=f"{LABELS[scenario.operator.standard]} fast charging, starting from {starts}. Shaded "
         "counties get a community station, and highways the stations that close their gaps, in the "
@@ -45,7 +45,7 @@ def write(plan: Plan, folder: Path) -> None:
     write_page(
         "plan.html",
         folder / "report.html",
-        title=scenario.name,
+        title=scenario.title,
         plan=plan,
         years=year_span(scenario.years),
         standard=_served(plan),

@@ -42,7 +42,7 @@ def write(result: Simulation, folder: Path) -> None:
     write_map(
         chart,
         folder / "map.png",
-        title=f"{result.scenario.name}: trips and ports in {year}",
+        title=f"{result.scenario.title}: trips and ports in {year}",
         subtitle=f"The trips of {result.drivers} drivers, and the ports at which {result.service}.",
         note="Counties are shaded by the share of their residents' long trips that can be made, "
         "unless too few were simulated, and stations by the ports that they need. report.html "
@@ -52,7 +52,7 @@ def write(result: Simulation, folder: Path) -> None:
     write_page(
         "simulation.html",
         folder / "report.html",
-        title=f"{result.scenario.name}: trips and ports",
+        title=f"{result.scenario.title}: trips and ports",
         result=result,
         settings=result.scenario.simulate,
         year=year,

@@ -23,16 +23,18 @@ from chargeplan.scenarios.settings.planning import LimitSettings, OperatorSettin
 from chargeplan.scenarios.settings.policies import Policy
 from chargeplan.scenarios.settings.simulate import SimulateSettings
 from chargeplan.scenarios.settings.studies import CompareSettings, SweepSettings, WelfareSettings
+from chargeplan.tables.wording import first_few
 from chargeplan.tables.write import content_hash
 
 BASELINE = "baseline"
+_UNNAMED = "National rollout"
 
 
 class Scenario(Section):
     """The settings of a run. `Scenario()` is the default; `changed` makes variations."""
 
     format_version: Literal[1] = setting(1, "The version of this file's format.")
-    name: str = setting("National rollout", "The title of the report.")
+    name: str = setting(_UNNAMED, "The title of the report.")
     years: Years = setting(
         "2027-2031", "The years to plan. The last goes on for ever.", validate_default=True
     )
@@ -85,6 +87,13 @@ class Scenario(Section):
             for key, values in sweep.grid.items()
         }
         return sweep.model_copy(update={"grid": grid})
+
+    @property
+    def title(self) -> str:
+        """The heading of a report: the name, unless that would call a state's plan national."""
+        if self.limits.states and self.name == _UNNAMED:
+            return f"Rollout in {first_few(self.limits.states)}"
+        return self.name
 
     @property
     def policies_in_force(self) -> dict[str, Policy]:

@@ -4,6 +4,8 @@ import geopandas as gpd
 import pandas as pd
 import pytest
 
+from chargeplan import Scenario
+
 
 @pytest.fixture(scope="module")
 def results(run, toy_file, tmp_path_factory):
@@ -50,6 +52,12 @@ def test_flags_override_the_file(run, toy_file, tmp_path):
     assert set(table["year"]) == {2028}
     assert 0 < table["cost"].sum() <= 9e6
     assert table.loc[table["kind"] == "county", "name"].str.endswith("WE").all()
+
+
+def test_a_states_plan_is_not_called_national(toy_scenario):
+    assert Scenario().title == "National rollout"
+    assert Scenario().changed({"limits.states": "WA,OR"}).title == "Rollout in WA, OR"
+    assert toy_scenario.changed({"limits.states": "WE"}).title == "Toy rollout"
 
 
 def test_a_plan_that_builds_nothing_still_writes_everything(run, toy_file, results, tmp_path):

@@ -43,8 +43,9 @@ def plan(
         files = chargeplan.save(result, out)
 
     say(f"{result.headline}.", "bold")
+    scope = ", whole map" if result.scenario.limits.states else ""
     say_table(
-        ["Year", "Spending", "Added sales", "Long trips possible"],
+        ["Year", "Spending", "Added sales", f"Long trips possible{scope}"],
         (
             [
                 str(row.Index),
