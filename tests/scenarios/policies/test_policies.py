@@ -106,6 +106,7 @@ def test_a_short_grant_budget_is_kept_and_never_stops_unaided_building(toy_scena
     assert plan.net_value > base.net_value
 
 
+@pytest.mark.filterwarnings("ignore:.*no opening date")
 def test_sites_under_a_corridor_rule_keep_its_spacing(toy_scenario, toy_map, tmp_path):
     segments = toy_map.locations["location_id"][toy_map.n_counties :].tolist()
     forced = toy_scenario.changed({"limits.force": segments, "limits.budget": "none"})
@@ -180,6 +181,7 @@ def test_a_rule_can_be_changed_by_its_number():
     assert (rule.amount, rule.price_cap) == (1, 55_000)
 
 
+@pytest.mark.filterwarnings("ignore:.*no opening date")
 def test_a_partly_covered_segment_costs_all_its_stations_only_if_asked(toy_scenario, tmp_path):
     file = tmp_path / "stations.csv"
     file.write_text("longitude,latitude,standard\n{},{},nacs\n".format(*toy.lon_lat(0.5, 1.3)))
