@@ -7,7 +7,16 @@ from chargeplan.report.policy_wording import describe
 from chargeplan.scenarios.planning import Study
 from chargeplan.scenarios.scenario import Scenario
 from chargeplan.scenarios.settings.planning import LimitSettings
-from chargeplan.tables.wording import counted, dollars, percent, whole
+from chargeplan.tables.wording import (
+    MILES_IN,
+    UNIT_NAME,
+    Units,
+    counted,
+    dollars,
+    percent,
+    whole,
+    whole_distance,
+)
 
 
 def assumptions(study: Study) -> dict[str, str]:
@@ -15,10 +24,10 @@ def assumptions(study: Study) -> dict[str, str]:
     scenario, traffic = study.ground.scenario, study.ground.geography.traffic
     costs, tallies = scenario.costs.parameters, study.ground.tallies.values()
     trip_length = study.ground.geography.distance(traffic.mean_trip_miles)
-    tastes = study.economies[0].market.preferences
+    tastes, units = study.economies[0].market.preferences, study.ground.geography.units
     return {
-        "Objective": _objective(scenario),
-        **{f"Policy: {name}": describe(p) for name, p in scenario.policies_in_force.items()},
+        "Objective": _objective(scenario, units),
+        **{f"Policy: {name}": describe(p, units) for name, p in scenario.policies_in_force.items()},
         "Limits": _limits(scenario.limits),
         "Existing stations": _stations(study),
         "Coverage": str(study.ground.coverage.rule),
@@ -43,14 +52,14 @@ def assumptions(study: Study) -> dict[str, str]:
     }
 
 
-def _objective(scenario: Scenario) -> str:
+def _objective(scenario: Scenario, units: Units) -> str:
     operator, standard = scenario.operator, LABELS[scenario.operator.standard]
     aim = {
         "profit": f"{operator.firm}'s profit on vehicles, less the lifetime cost of its {standard} "
         "stations",
         "sales": f"Sales of all makers' EVs, gained by building {standard} stations",
-        "miles": f"The long-distance miles that each year's buyers can drive in that year, in "
-        f"vehicles that can use the {standard} stations being built",
+        "miles": f"The long-distance {UNIT_NAME[units]}s that each year's buyers can drive in "
+        f"that year, in vehicles that can use the {standard} stations being built",
         "surplus": f"Consumer surplus, gained by building {standard} stations",
     }[operator.objective]
     return (
@@ -59,16 +68,17 @@ def _objective(scenario: Scenario) -> str:
     )
 
 
-def welfare_assumptions(scenario: Scenario) -> dict[str, str]:
+def welfare_assumptions(study: Study) -> dict[str, str]:
     """How a policy's costs and benefits are counted."""
-    welfare = scenario.welfare
+    welfare = study.ground.scenario.welfare
+    lifetime = whole_distance(welfare.lifetime_miles, study.ground.geography.units)
     return {
         "Public cost": "Purchase subsidies and station grants, and under a public objective the "
         "rest of the stations' cost too. Like the other effects it is summed over the planned "
         "years, undiscounted, although stations go on serving after them.",
         "Consumer surplus": "The area under households' demand, before the taxes that pay for "
         "the policy.",
-        "CO2": f"Fuel and electricity over {whole(welfare.lifetime_miles)} miles for each vehicle "
+        "CO2": f"Fuel and electricity over {lifetime} for each vehicle "
         f"sold, at {welfare.grid_grams_per_kwh:g} g a kWh"
         f"{' outside the states that are set apart' if welfare.state_grams_per_kwh else ''}. A "
         f"household that buys nothing drives as far at {welfare.other_car_mpg:g} mpg. Making "
@@ -99,12 +109,14 @@ def _makers(study: Study) -> str:
     makers, market = study.ground.scenario.makers, study.economies[0].market
     if (choice := market.range_choice) is None:
         return "They set prices, and keep their vehicles as they are."
-    miles = market.ranges[choice.vehicles]
+    units, logged = study.ground.geography.units, makers.range_form == "log"
+    unit, miles = UNIT_NAME[units], MILES_IN[units]
+    cost = np.median(choice.cost.at(market.ranges[choice.vehicles])[1]) * miles
     text = (
         f"They set {'prices and ' * (makers.respond == 'both')}the ranges of battery-electric "
-        f"vehicles. A {'log ' * (makers.range_form == 'log')}mile is assumed to add "
-        f"{makers.range_taste:g} to utility, which implies that one more mile costs "
-        f"{dollars(np.median(choice.cost.at(miles)[1]))} in the median model."
+        f"vehicles. A {'log ' * logged}{unit} is assumed to add "
+        f"{makers.range_taste * (1 if logged else miles):g} to utility, which implies that one "
+        f"more {unit} costs {dollars(cost)} in the median model."
     )
     if makers.range_cost_change:
         text += f" That cost's rate changes by {percent(makers.range_cost_change)} a year."

@@ -18,7 +18,7 @@ from chargeplan.report.page import write_page
 from chargeplan.report.policy_wording import describe
 from chargeplan.report.webmap import web_map
 from chargeplan.scenarios.comparison.result import Comparison
-from chargeplan.tables.wording import dollars, whole
+from chargeplan.tables.wording import UNIT_NAME, Units, dollars, whole
 from chargeplan.tables.write import write_csv
 
 
@@ -33,12 +33,12 @@ class Column(NamedTuple):
 
 _percent, _years = "{:+z.2f}%".format, "{:+z.2f}".format
 
-COLUMNS = {
+_COLUMNS = {
     "rollout": (
         Column("sales_direct_pct", "Sales, direct", _percent),
         Column("sales_indirect_pct", "Sales, indirect", _percent, True),
-        Column("miles_direct_pct", "Miles, direct", _percent),
-        Column("miles_indirect_pct", "Miles, indirect", _percent, True),
+        Column("miles_direct_pct", "{distance}, direct", _percent),
+        Column("miles_indirect_pct", "{distance}, indirect", _percent, True),
         Column("county_shift_years", "County shift", _years, True),
         Column("segment_shift_years", "Segment shift", _years, True),
         Column("counties_added", "Counties added", whole, True),
@@ -65,6 +65,19 @@ _LEGEND = (
 )
 
 
+def columns_of(comparison: Comparison) -> dict[str, list[Column]]:
+    """The columns of the `rollout` table and of the `money` one, headed in the map's units."""
+    distance = f"{UNIT_NAME[_units(comparison)]}s".title()
+    return {
+        table: [c._replace(heading=c.heading.format(distance=distance)) for c in columns]
+        for table, columns in _COLUMNS.items()
+    }
+
+
+def _units(comparison: Comparison) -> Units:
+    return comparison.baseline.study.ground.geography.units
+
+
 def cell(column: Column, row: Mapping[str, Any]) -> str:
     """A figure in words, after a tilde if it lies within the solver's gap."""
     if math.isnan(row[column.name]):
@@ -82,10 +95,11 @@ def write(comparison: Comparison, folder: Path) -> None:
     write_page(
         "comparison.html",
         folder / "report.html",
-        title=scenario.name,
+        title=scenario.title,
         comparison=comparison,
         standard=LABELS[scenario.operator.standard],
-        columns=COLUMNS,
+        columns=columns_of(comparison),
+        distance=f"{UNIT_NAME[_units(comparison)]}s",
         cell=cell,
         policies=_policies(comparison),
         map=web_map(difference_map(comparison)),
@@ -93,7 +107,7 @@ def write(comparison: Comparison, folder: Path) -> None:
         incomes=_incomes(comparison),
         assumptions={"Design": _design(comparison)}
         | assumptions(comparison.baseline.study)
-        | welfare_assumptions(scenario),
+        | welfare_assumptions(comparison.baseline.study),
     )
 
 
@@ -130,7 +144,10 @@ def _policies(comparison: Comparison) -> dict[str, str]:
     for effect in comparison.effects:
         # The effect's own scenario has the rules as confined to a state, but its changes spent.
         described[effect.name] = " ".join(
-            describe(policy.model_copy(update={"changes": baseline.policies[name].changes}))
+            describe(
+                policy.model_copy(update={"changes": baseline.policies[name].changes}),
+                _units(comparison),
+            )
             for name, policy in effect.scenario.policies_in_force.items()
             if name not in baseline.policies_in_force
         )
@@ -165,7 +182,7 @@ def _charts(comparison: Comparison) -> list[Chart]:
         )
         for title, name in (
             ("Change in sales", "sales"),
-            ("Change in long-distance miles", "miles"),
+            (f"Change in long-distance {UNIT_NAME[_units(comparison)]}s", "miles"),
         )
     ]
 

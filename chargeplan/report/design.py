@@ -17,7 +17,7 @@ from chargeplan.report.page import write_page
 from chargeplan.report.policy_wording import describe
 from chargeplan.scenarios.design.result import GOALS, Design
 from chargeplan.scenarios.settings.policies import Policy
-from chargeplan.tables.wording import counted, dollars, percent, whole
+from chargeplan.tables.wording import MILES_IN, counted, dollars, percent, whole
 from chargeplan.tables.write import write_csv
 
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
@@ -27,8 +27,6 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "spend_on_cars": ("On cars", dollars),
     "spend_on_stations": ("On stations", dollars),
     "added_stations": ("Added stations", whole),
-    "range_change_miles": ("Range, miles", "{:+z.1f}".format),
-    "price_paid_change": ("Price paid", dollars),
 }
 _SOURCES = {"no_purchase": "No new vehicle", "phev": "Plug-in hybrid", "bev": "Battery-electric"}
 
@@ -46,25 +44,31 @@ def write(design: Design, folder: Path) -> None:
     write_csv(design.table, folder / "designs.csv")
     write_csv(design.incomes, folder / "incomes.csv")
     (folder / "policies.toml").write_text(_policies_toml(design), encoding="utf-8")
-    scenario = design.scenario
+    scenario, units = design.scenario, design.study.ground.geography.units
+    columns = _COLUMNS | {
+        "range_change_miles": (f"Range, {units}", lambda miles: f"{miles / MILES_IN[units]:+z.1f}"),
+        "price_paid_change": ("Price paid", dollars),
+    }
     write_page(
         "design.html",
         folder / "report.html",
-        title=scenario.name,
+        title=scenario.title,
         design=design,
         best=best_rows(design),
         columns={
-            name: shown for name, shown in _COLUMNS.items() if design.funded[name].notna().all()
+            name: shown for name, shown in columns.items() if design.funded[name].notna().all()
         },
         failed=design.summary()["failed"],
         shares=[_by_share(design, goal) for goal in design.best],
         frontier=[_frontier(design, goal) for goal in design.best if goal != "added_evs"],
         incomes=[_deciles(design)],
         sources=design.sources.rename(columns=lambda name: _SOURCES.get(name, name.title())),
-        policies={name: describe(Policy(**policy)) for name, policy in design.policies.items()},
+        policies={
+            name: describe(Policy(**policy), units) for name, policy in design.policies.items()
+        },
         assumptions={"Design": _method(design)}
         | assumptions(design.study)
-        | welfare_assumptions(scenario),
+        | welfare_assumptions(design.study),
     )
 
 

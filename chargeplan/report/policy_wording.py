@@ -3,16 +3,18 @@
 from chargeplan.scenarios.settings.grants import CorridorRule, StationGrant
 from chargeplan.scenarios.settings.policies import Policy, PurchaseSubsidy, VehicleRule, ZevCredits
 from chargeplan.scenarios.settings.rule import Rule
-from chargeplan.tables.wording import dollars
+from chargeplan.tables.wording import MILES_IN, UNIT_NAME, Units, distance, dollars
 
 
-def describe(policy: Policy) -> str:
-    """A sentence for each part of `policy`."""
+def describe(policy: Policy, units: Units) -> str:
+    """A sentence for each part of `policy`, with distances in `units`."""
     sentences = [policy.description.rstrip(".")]
     if policy.include:
         sentences.append(f"Includes {', '.join(policy.include)}")
-    sentences += [*map(_purchase, policy.purchase), *map(_zev, policy.zev)]
-    sentences += [*map(_grant, policy.grants), *map(_corridor, policy.corridors)]
+    sentences += [_purchase(rule, units) for rule in policy.purchase]
+    sentences += [_zev(rule, units) for rule in policy.zev]
+    sentences += map(_grant, policy.grants)
+    sentences += [_corridor(rule, units) for rule in policy.corridors]
     if policy.compatible:
         start = f" from {policy.compatible_from}" if policy.compatible_from else ""
         sentences.append(f"Every fast charger serves every standard{start}")
@@ -20,8 +22,17 @@ def describe(policy: Policy) -> str:
     return " ".join(f"{sentence}." for sentence in sentences if sentence)
 
 
-def _purchase(rule: PurchaseSubsidy) -> str:
-    steps = [f"{dollars(rule.range_steps[m])} from {m:g} miles" for m in sorted(rule.range_steps)]
+def _length(miles: float, units: Units) -> str:
+    """Miles as they were given, since a threshold must not be rounded."""
+    return f"{miles:g} miles" if units == "miles" else distance(miles, units)
+
+
+def _purchase(rule: PurchaseSubsidy, units: Units) -> str:
+    steps = [
+        f"{dollars(amount)} from {_length(miles, units)}"
+        for miles, amount in sorted(rule.range_steps.items())
+    ]
+    by_range = round(rule.per_mile * MILES_IN[units], 2)
     terms = {
         "none of today's subsidies": rule.scale == 0,
         f"{rule.scale:g} times today's subsidies": rule.scale not in (0, 1),
@@ -29,19 +40,19 @@ def _purchase(rule: PurchaseSubsidy) -> str:
         dollars(rule.amount): rule.amount,
         f"{rule.price_share * 100:g}% of the price": rule.price_share,
         f"{dollars(rule.yearly_amount)} a year for {rule.years_paid:g} years": rule.yearly_amount,
-        f"${round(rule.per_mile, 2):,g} a mile of range": rule.per_mile,
+        f"${by_range:,g} a {UNIT_NAME[units]} of range": rule.per_mile,
         " or ".join(steps): steps,
     }
     text = " plus ".join(term for term, applies in terms.items() if applies) or "no more"
     if rule.max_amount is not None:
         text += f", up to {dollars(rule.max_amount)}"
     income = f" who earn up to {dollars(rule.income_cap)}" if rule.income_cap else ""
-    return f"Buyers of {_vehicles(rule)}{income} get {text}{_where_and_when(rule)}"
+    return f"Buyers of {_vehicles(rule, units)}{income} get {text}{_where_and_when(rule)}"
 
 
-def _zev(rule: ZevCredits) -> str:
+def _zev(rule: ZevCredits, units: Units) -> str:
     change = f"{dollars(abs(rule.value_change))} {'more' if rule.value_change > 0 else 'less'}"
-    return f"A ZEV credit on {_vehicles(rule)} is worth {change}{_where_and_when(rule)}"
+    return f"A ZEV credit on {_vehicles(rule, units)} is worth {change}{_where_and_when(rule)}"
 
 
 def _grant(rule: StationGrant) -> str:
@@ -56,19 +67,21 @@ def _grant(rule: StationGrant) -> str:
     return f"A grant pays {amount} for {places}{_where_and_when(rule)}{budget}"
 
 
-def _corridor(rule: CorridorRule) -> str:
+def _corridor(rule: CorridorRule, units: Units) -> str:
     places = ", ".join(rule.locations) or "corridors"
-    return f"New {places} need a station every {rule.spacing_miles:g} miles{_where_and_when(rule)}"
+    spacing = _length(rule.spacing_miles, units)
+    return f"New {places} need a station every {spacing}{_where_and_when(rule)}"
 
 
-def _vehicles(rule: VehicleRule) -> str:
+def _vehicles(rule: VehicleRule, units: Units) -> str:
     kinds = " and ".join(f"{fuel.upper()}s" if "ev" in fuel else fuel for fuel in rule.fuels)
     text = ", ".join(rule.vehicles) or kinds or "all vehicles"
     text += f" in the trims {', '.join(rule.trims)}" if rule.trims else ""
     text += f" of {rule.least_mpge:g} mpg or more" if rule.least_mpge else ""
     text += f" below {rule.below_mpge:g} mpg" if rule.below_mpge else ""
     text += f" from {', '.join(rule.firms)}" if rule.firms else ""
-    text += f" with {rule.least_range_miles:g} miles or more" if rule.least_range_miles else ""
+    if rule.least_range_miles:
+        text += f" with {_length(rule.least_range_miles, units)} or more"
     return text + (f" priced up to {dollars(rule.price_cap)}" if rule.price_cap else "")
 
 

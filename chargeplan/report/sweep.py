@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,24 +18,29 @@ from chargeplan.report.webmap import web_map
 from chargeplan.scenarios.objectives import OBJECTIVES
 from chargeplan.scenarios.sweeps.cases import shown
 from chargeplan.scenarios.sweeps.result import Sweep
-from chargeplan.tables.wording import counted, dollars, percent, whole
+from chargeplan.tables.wording import counted, dollars, percent, whole, whole_distance
 from chargeplan.tables.write import write_csv
 
 Wording = Callable[[float], str]
 
-_OUTCOMES: dict[str, tuple[str, Wording]] = {
-    "counties": ("Counties", whole),
-    "segments": ("Segments", whole),
-    "new_stations": ("New stations", whole),
-    "station_cost": ("Their lifetime cost", dollars),
-    "sales": ("Sales of the standard", whole),
-    "ev_sales": ("EV sales", whole),
-    "miles": ("Long-distance miles of the standard", whole),
-    "trips_travelable": ("Long trips possible at the end", lambda share: percent(share, 1)),
-    "public_cost": ("Public cost", dollars),
-    "co2_tonnes": ("CO2 beyond the cars replaced, tonnes", whole),
-    "gap": ("Solver's gap", lambda share: percent(share, 2)),
-}
+
+def _outcomes(sweep: Sweep) -> dict[str, tuple[str, Wording]]:
+    """Each outcome's heading and wording. Net values compare only under one objective."""
+    objective, distance = sweep.one_objective, partial(whole_distance, units=sweep.geography.units)
+    net = {"net_value": ("Net value", _wording(sweep, objective))} if objective else {}
+    return net | {
+        "counties": ("Counties", whole),
+        "segments": ("Segments", whole),
+        "new_stations": ("New stations", whole),
+        "station_cost": ("Their lifetime cost", dollars),
+        "sales": ("Sales of the standard", whole),
+        "ev_sales": ("EV sales", whole),
+        "miles": ("Long-distance travel of the standard", distance),
+        "trips_travelable": ("Long trips possible at the end", lambda share: percent(share, 1)),
+        "public_cost": ("Public cost", dollars),
+        "co2_tonnes": ("CO2 beyond the cars replaced, tonnes", whole),
+        "gap": ("Solver's gap", lambda share: percent(share, 2)),
+    }
 
 
 def write(sweep: Sweep, folder: Path) -> None:
@@ -46,7 +52,7 @@ def write(sweep: Sweep, folder: Path) -> None:
     write_page(
         "sweep.html",
         folder / "report.html",
-        title=sweep.scenario.name,
+        title=sweep.scenario.title,
         sweep=sweep,
         varied=_varied(sweep),
         ranges=range_rows(sweep),
@@ -57,7 +63,7 @@ def write(sweep: Sweep, folder: Path) -> None:
         years=_years,
         runs=zip(sweep.runs, sweep.table.to_dict("records"), strict=True),
         worded=lambda run, value: _known(
-            OBJECTIVES[run.case.scenario.operator.objective].worded, value
+            _wording(sweep, run.case.scenario.operator.objective), value
         ),
         share=lambda value: _known(lambda share: percent(share, 2), value),
     )
@@ -78,7 +84,7 @@ def regret_sentence(sweep: Sweep) -> str:
     row = sweep.table.iloc[run.number - 1]
     loss = percent(row["worst_regret_share"], 1)
     if objective := sweep.one_objective:
-        loss = f"{OBJECTIVES[objective].worded(row['worst_regret'])} or {loss}"
+        loss = f"{_wording(sweep, objective)(row['worst_regret'])} or {loss}"
     return (
         f"The plan of run {run.number} ({run.case.name}) has the least worst-case regret: in no "
         f"run does it fall more than {loss} short of the best plan found."
@@ -133,10 +139,8 @@ def _least_regret_plan(sweep: Sweep) -> pd.DataFrame:
     return table.merge(places)[[*places, "year"]]
 
 
-def _outcomes(sweep: Sweep) -> dict[str, tuple[str, Wording]]:
-    if (objective := sweep.one_objective) is None:
-        return _OUTCOMES
-    return {"net_value": ("Net value", OBJECTIVES[objective].worded)} | _OUTCOMES
+def _wording(sweep: Sweep, objective: str) -> Wording:
+    return OBJECTIVES[objective].shown_in(sweep.geography.units).worded
 
 
 def _tornado(sweep: Sweep, outcome: str) -> Chart | None:
@@ -169,7 +173,10 @@ def _varied(sweep: Sweep) -> dict[str, str]:
         vertices = counted(len(scenario.costs.all_vertices), "vertex", "vertices")
         varied["Costs"] = f"{vertices}, from {source}"
     varied |= {k: ", ".join(str(shown(v)) for v in values) for k, values in settings.grid.items()}
-    return varied | {f"Policy: {n}": describe(scenario.policies[n]) for n in settings.policies}
+    units = sweep.geography.units
+    return varied | {
+        f"Policy: {n}": describe(scenario.policies[n], units) for n in settings.policies
+    }
 
 
 def _years(row: Any) -> str:

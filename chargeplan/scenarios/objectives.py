@@ -17,7 +17,7 @@ from chargeplan.optimize.problem import Problem, discount_weights
 from chargeplan.scenarios.economy import YearEconomy
 from chargeplan.scenarios.ground import Ground
 from chargeplan.scenarios.policies.building import PolicyGround, under_policies
-from chargeplan.tables.wording import dollars, whole
+from chargeplan.tables.wording import UNIT_NAME, Units, dollars, whole, whole_distance
 
 # Under a public objective, building everything is charged this share of what it would gain, so
 # that money is not spent where it does nothing.
@@ -39,6 +39,13 @@ class Objective(NamedTuple):
     meaning: str
     worded: Callable[[float], str]
     per_mile: bool = False
+
+    def shown_in(self, units: Units) -> "Objective":
+        """The same, worded for a map in `units`. Values themselves stay in miles."""
+        if not self.per_mile:
+            return self
+        meaning = self.meaning.replace("mile", UNIT_NAME[units])
+        return self._replace(meaning=meaning, worded=partial(whole_distance, units=units))
 
 
 def _profit(ground: Ground, economy: YearEconomy) -> YearMeasure:
@@ -83,9 +90,7 @@ def _surplus(_: Ground, economy: YearEconomy) -> YearMeasure:
 OBJECTIVES = {
     "profit": Objective(_profit, "profit, after the stations' cost", dollars),
     "sales": Objective(_sales, "EV sales", lambda value: f"{whole(value)} vehicles"),
-    "miles": Objective(
-        _miles, "electric long-distance miles", lambda value: f"{whole(value)} miles", per_mile=True
-    ),
+    "miles": Objective(_miles, "electric long-distance miles", whole_distance, per_mile=True),
     "surplus": Objective(_surplus, "consumer surplus", dollars),
 }
 

@@ -42,7 +42,9 @@ class Plan:
     @property
     def objective(self) -> Objective:
         """What was maximised, and how its values are worded."""
-        return OBJECTIVES[self.scenario.operator.objective]
+        return OBJECTIVES[self.scenario.operator.objective].shown_in(
+            self.study.ground.geography.units
+        )
 
     @property
     def rollout(self) -> Rollout:

@@ -6,6 +6,7 @@ from typing import Literal
 
 Units = Literal["miles", "km"]
 MILES_IN: dict[Units, float] = {"miles": 1.0, "km": 1 / 1.609344}
+UNIT_NAME: dict[Units, str] = {"miles": "mile", "km": "kilometre"}
 
 
 def dollars(amount: float) -> str:
@@ -42,6 +43,11 @@ def distance(miles: float, units: Units = "miles") -> str:
     size = miles / MILES_IN[units]
     figure = f"{size:,.0f}" if size >= 10 else f"{size:.2g}"
     return "1 mile" if (figure, units) == ("1", "miles") else f"{figure} {units}"
+
+
+def whole_distance(miles: float, units: Units = "miles") -> str:
+    """A total of distance, of any size or sign, like "1,200,000 km"."""
+    return f"{whole(miles / MILES_IN[units])} {units}"
 
 
 def listed_counts(counts: Mapping[str, int]) -> str:

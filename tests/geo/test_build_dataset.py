@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import geopandas as gpd
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from chargeplan import InputError, load_geography, load_scenario
+from chargeplan import InputError, compare, load_geography, load_scenario, save, sweep
 from chargeplan.geo.build import Recipe, build_dataset
 from chargeplan.geo.route_labels import choose_routes, route_labels
 from chargeplan.scenarios.ground import load_ground
@@ -82,6 +83,23 @@ def test_a_country_is_planned_with_its_own_market(varland, run, tmp_path):
     sites = pd.read_csv(tmp_path / "sites.csv")
     assert sites["longitude"].between(11, 22).all()
     assert sites["latitude"].between(54, 57).all()
+
+
+@pytest.mark.parametrize("command", [compare, sweep])
+def test_a_countrys_reports_never_speak_of_miles(varland, tmp_path, command):
+    rebate = {"per_mile": 16.09, "least_range_miles": 300 / KM}
+    changes = {
+        "years": "2027",
+        "operator.objective": "miles",
+        "solver.method": "greedy",
+        "policies": {"p": {"purchase": [rebate], "corridors": [{"spacing_miles": 50 / KM}]}},
+        "sweep": {"policies": ["p"], "cost_vertices": False},
+    }
+    save(command(load_scenario(varland / "scenario.toml", changes=changes)), tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "with 300 km or more get $10 a kilometre of range" in page
+    assert "a station every 50 km" in page
+    assert not re.search(r"\b[Mm]iles?\b", page)
 
 
 def test_nothing_of_the_us_market_reaches_another_country(varland):

@@ -29,7 +29,7 @@ def compare(
 ) -> None:
     """Plan under each policy, and report what it changes."""
     with working():
-        from chargeplan.report.comparison import COLUMNS, cell
+        from chargeplan.report.comparison import cell, columns_of
         from chargeplan.report.save import save
         from chargeplan.scenarios.comparison import run
 
@@ -52,7 +52,8 @@ def compare(
         files = save(result, out)
 
     say(f"{result.headline}.", "bold")
-    for columns in (COLUMNS["rollout"][:6], COLUMNS["money"][:4]):
+    tables = columns_of(result)
+    for columns in (tables["rollout"][:6], tables["money"][:4]):
         say_table(
             ["Policy", *(column.heading for column in columns)],
             (
