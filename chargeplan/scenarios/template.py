@@ -26,11 +26,12 @@ from chargeplan.scenarios.estimation.population import AGENTS
 from chargeplan.scenarios.estimation.trims.data import TRIMS
 from chargeplan.scenarios.scenario import Scenario
 from chargeplan.scenarios.settings.messages import sections_in
+from chargeplan.scenarios.simulation.finished import PLANNED
 from chargeplan.tables.write import staged_folder, write_csv
 
 SCHEMAS = (
     *(STATIONS, COUNTIES, TRIPS, VEHICLES, SALES, SUBSIDIES, COST_OVERRIDES, VERTICES, ZONES),
-    *(PANEL, AGENTS, TRIMS, PARAMETERS, INEQUALITIES),
+    *(PANEL, AGENTS, TRIMS, PARAMETERS, INEQUALITIES, PLANNED),
 )
 SCENARIO_FILE = "scenario.toml"
 _ALWAYS_SET = ("format_version", "name", "years")
