@@ -40,8 +40,13 @@ class _Progress(logging.Handler):
 
 
 @contextmanager
-def working() -> Iterator[None]:
-    """Show progress and warnings, and turn expected failures into a message and an exit status."""
+def working(out: Path | None = None) -> Iterator[None]:
+    """Show progress and warnings, and turn expected failures into a message and an exit status.
+
+    A folder `out` that cannot be written is refused before the work, not after it.
+    """
+    from chargeplan.tables.write import check_writable
+
     console = _console(stderr=True)
     status, level = console.status(""), LOGGER.level
     if console.is_terminal:
@@ -56,6 +61,8 @@ def working() -> Iterator[None]:
             warnings.showwarning = lambda text, *_: console.print(
                 f"Warning: {text}", style="yellow"
             )
+            if out is not None:
+                check_writable(out)
             yield
     except (InputError, ConvergenceError, OSError) as error:
         console.print(f"Error: {error}", style="red")

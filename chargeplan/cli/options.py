@@ -5,10 +5,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from chargeplan.errors import InputError
+
 if TYPE_CHECKING:
     from chargeplan.scenarios.scenario import Scenario
 
 RESULTS = Path("results")
+
+
+def flag(metavar: str, text: str) -> Any:
+    """An option whose `text` says what its default is, if it has one."""
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
 
 ScenarioFile = Annotated[
     Path | None,
@@ -25,13 +33,18 @@ StationsFile = Annotated[
 States = Annotated[str | None, typer.Option(metavar="CA,NV", help="Build only in these states.")]
 Years = Annotated[str | None, typer.Option(metavar="2027-2031", help="The years to plan.")]
 Budget = Annotated[
-    str | None, typer.Option(metavar="DOLLARS_A_YEAR", help="Like 250000000 or 250M, or `none`.")
+    str | None,
+    typer.Option(metavar="DOLLARS_A_YEAR", help="To spend on stations, like 250M, or `none`."),
 ]
 Objective = Annotated[
-    str | None, typer.Option(metavar="NAME", help="To maximise: profit, sales, miles or surplus.")
+    str | None,
+    typer.Option(
+        metavar="NAME", help="To maximise: profit (the default), sales, miles or surplus."
+    ),
 ]
 Standard = Annotated[
-    str | None, typer.Option(metavar="nacs|ccs|chademo", help="The charging standard to build.")
+    str | None,
+    typer.Option(metavar="nacs|ccs|chademo", help="The charging standard to build. Default: nacs."),
 ]
 InForce = Annotated[
     str | None,
@@ -43,7 +56,9 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
-Method = Annotated[str | None, typer.Option(metavar="best|greedy|zhao|milp", help="How to search.")]
+Method = Annotated[
+    str | None, typer.Option(metavar="best|greedy|zhao|milp", help="How to search. Default: best.")
+]
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="S", help="Seconds of search; gives the best plan by then.")
 ]
@@ -79,9 +94,23 @@ def scenario_from(
         changes["limits.budget"] = parse_dollars(flags["budget"])
         changes["limits.locations_per_year"] = None
     scenario = load_scenario(file, example=example, changes=changes)
-    names = [name.strip() for name in (policy or "").split(",") if name.strip()]
+    names = listed(policy)
     # Flags outrank the changes that the policies in force make.
     return scenario.under(*names).changed(changes) if names or scenario.in_force else scenario
+
+
+def listed(text: str | None) -> list[str]:
+    """The names in a flag like `CA,NV`."""
+    return [part.strip() for part in (text or "").split(",") if part.strip()]
+
+
+def local_workers(workers: int | None, scheduler: str | None) -> int:
+    """The number of local processes that `--workers` asks for."""
+    from chargeplan.scenarios.runner.local import default_workers
+
+    if workers and scheduler:
+        raise InputError("--workers is for local processes. Give it or --scheduler, not both.")
+    return workers or default_workers()
 
 
 def parse_dollars(text: str) -> float | str:

@@ -9,6 +9,8 @@ from chargeplan.progress import announce
 from chargeplan.tables.write import SUMMARY, staged_folder, write_json
 
 FORMAT_VERSION = 1
+# A scenario may name the estimates that it is run again to renew.
+_RENEWED = ("demand.parameters", "costs.vertices")
 
 
 class Result(Protocol):
@@ -29,10 +31,12 @@ def save(result: Result, folder: str | Path) -> list[Path]:
     announce("Writing the results")
     summary = {"format_version": FORMAT_VERSION, "chargeplan": version("chargeplan")}
     summary |= result.summary()
+    inputs = []
     if (scenario := getattr(result, "scenario", None)) is not None:
         summary.setdefault("settings", scenario.model_dump(mode="json"))
         summary.setdefault("inputs", scenario.input_hashes())
-    with staged_folder(folder) as stage:
+        inputs = [path for key, path in scenario.input_paths().items() if key not in _RENEWED]
+    with staged_folder(folder, inputs) as stage:
         import_module(f"chargeplan.report.{result.kind}").write(result, stage)
         write_json(summary, stage / SUMMARY)
         return sorted(Path(folder) / file.name for file in stage.iterdir())

@@ -136,13 +136,17 @@ class Scenario(Section):
         except ValidationError as error:
             raise InputError(*describe_errors(Scenario, error).values()) from None
 
+    def input_paths(self) -> dict[str, Path]:
+        """Each file that the scenario names, by its key."""
+        return dict(_paths(self, ""))
+
     def input_hashes(self) -> dict[str, str]:
         """The SHA-256 of each file that the scenario names, by its key."""
-        return {key: content_hash(path) for key, path in _paths(self, "")}
+        return {key: content_hash(path) for key, path in self.input_paths().items()}
 
     def file_hashes(self) -> dict[str, str]:
         """The same by each file's path."""
-        return {str(path): content_hash(path) for _, path in _paths(self, "")}
+        return {str(path): content_hash(path) for path in self.input_paths().values()}
 
 
 def _check_names(names: Iterable[str], policies: Mapping[str, Policy]) -> None:

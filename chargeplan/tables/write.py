@@ -4,7 +4,7 @@ import hashlib
 import json
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,34 +14,51 @@ import pandas as pd
 from chargeplan.errors import InputError
 
 SUMMARY = "summary.json"
+_STAGE = ".writing-"
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder that could not be made or written to. Nothing is left behind."""
+    try:
+        there = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        Path(tempfile.mkdtemp(prefix=_STAGE, dir=there)).rmdir()
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(f"{folder}: cannot write there ({error.strerror}). Choose another folder.")
 
 
 @contextmanager
-def staged_folder(folder: str | Path) -> Iterator[Path]:
+def staged_folder(folder: str | Path, inputs: Collection[Path] = ()) -> Iterator[Path]:
     """A scratch folder whose files move into `folder` only if the block ends without an error.
 
-    Each file is replaced atomically, the summary last. Other files in `folder` are left alone.
+    Each file is replaced atomically, the summary last. Other files in `folder` are left alone,
+    and one that is among the `inputs` is never replaced.
     """
     folder = Path(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
+        stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=folder))
     except OSError as error:
-        raise InputError(
-            f"{folder}: cannot write there ({error.strerror}). Choose another folder."
-        ) from None
+        raise _unwritable(folder, error) from None
     try:
         yield stage
-        _move_files(stage, folder)
+        _move_files(stage, folder, {path.resolve() for path in inputs})
     finally:
         shutil.rmtree(stage, ignore_errors=True)
 
 
-def _move_files(stage: Path, folder: Path) -> None:
+def _move_files(stage: Path, folder: Path, inputs: set[Path]) -> None:
     files = sorted(stage.iterdir(), key=lambda file: (file.name == SUMMARY, file.name))
     # Find a locked file first, as one open in a spreadsheet is on Windows, so that old and new
     # results are never mixed.
     for target in (folder / file.name for file in files):
+        if target.resolve() in inputs:
+            raise InputError(
+                f"{target} is an input, and the results would replace it. Choose another folder."
+            )
         try:
             if target.exists():
                 target.open("ab").close()

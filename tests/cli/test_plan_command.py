@@ -45,6 +45,21 @@ def test_suggested_sites_cover_the_plan_when_read_back(run, results, toy_file, t
     assert (covered[planned.index] <= planned).all()
 
 
+def test_results_never_replace_an_input(run, results, toy_file, tmp_path):
+    given = (results / "sites.csv").read_bytes()
+    (tmp_path / "sites.csv").write_bytes(given)
+    flags = ["--stations", tmp_path / "sites.csv", "--years", 2027, "--method", "greedy"]
+    outcome = run("plan", toy_file, *flags, "--out", tmp_path)
+    assert (outcome.exit_code, "sites.csv is an input" in outcome.stderr) == (2, True)
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [given]
+
+
+def test_a_folder_that_cannot_be_made_is_refused_before_the_work(run, toy_file):
+    outcome = run("plan", toy_file, "--out", toy_file / "results")
+    assert outcome.exit_code == 2
+    assert outcome.stderr.startswith(f"Error: {toy_file / 'results'}: cannot write there")
+
+
 def test_flags_override_the_file(run, toy_file, tmp_path):
     flags = ["--states", "we", "--years", "2028", "--budget", "$9M", "--method", "greedy"]
     assert run("plan", toy_file, *flags, "--out", tmp_path).exit_code == 0

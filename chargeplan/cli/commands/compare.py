@@ -28,7 +28,7 @@ def compare(
     out: options.Out = options.RESULTS,
 ) -> None:
     """Plan under each policy, and report what it changes."""
-    with working():
+    with working(out):
         from chargeplan.report.comparison import cell, columns_of
         from chargeplan.report.save import save
         from chargeplan.scenarios.comparison import run

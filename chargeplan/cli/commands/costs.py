@@ -39,7 +39,7 @@ def costs(
     out: options.Out = options.RESULTS,
 ) -> None:
     """Bound what stations cost, from the order in which they were built."""
-    with working():
+    with working(out):
         from chargeplan.report.save import save
         from chargeplan.scenarios.estimation.cost_bounds import costs
         from chargeplan.scenarios.estimation.cost_result import NAMES, amount

@@ -19,7 +19,7 @@ def coverage(
     out: options.Out = options.RESULTS,
 ) -> None:
     """Show the counties and segments that existing stations cover."""
-    with working():
+    with working(out):
         import chargeplan
 
         result = chargeplan.coverage(file, options.scenario_from(scenario, None, stations=file))

@@ -7,7 +7,6 @@ import typer
 from chargeplan.cli import options
 from chargeplan.cli.console import say, say_table, say_written, working
 from chargeplan.cli.options import parse_dollars
-from chargeplan.errors import InputError
 from chargeplan.tables.wording import counted
 
 
@@ -32,14 +31,12 @@ def design(
 
     --budget is the operator's own. If the search is stopped, the same command resumes it.
     """
-    with working():
+    with working(out):
         from chargeplan.report.design import best_rows
         from chargeplan.report.save import save
         from chargeplan.scenarios.design import run
-        from chargeplan.scenarios.runner.local import default_workers
 
-        if workers and scheduler:
-            raise InputError("--workers is for local processes. Give it or --scheduler, not both.")
+        workers = options.local_workers(workers, scheduler)
         settings = options.scenario_from(
             scenario,
             example,
@@ -53,7 +50,6 @@ def design(
         )
         if public_budget is not None:
             settings = settings.changed({"design.budget": parse_dollars(public_budget)})
-        workers = workers or default_workers()
         result = run.design(settings, runs=out / "runs", workers=workers, scheduler=scheduler)
         files = save(result, out)
 

@@ -27,13 +27,12 @@ def stations(
     out: options.Out = Path("downloads"),
 ) -> None:
     """Get today's DC fast stations from the Alternative Fuels Data Center (AFDC)."""
-    with working():
+    with working(out):
         from chargeplan.network.download import AFDC_URL, download_stations
         from chargeplan.report.download import STATIONS_FILE
         from chargeplan.report.save import save
 
-        chosen = [state.strip() for state in states.split(",") if state.strip()]
-        result = download_stations(api_key, states=chosen, url=url or AFDC_URL)
+        result = download_stations(api_key, states=options.listed(states), url=url or AFDC_URL)
         files = save(result, out)
     say(f"Downloaded {counted(len(result.stations), 'DC fast station')}.", "bold")
     say_written(files)

@@ -15,7 +15,7 @@ def estimate(
     out: options.Out = options.RESULTS,
 ) -> None:
     """Estimate demand from sales, as parameters that a scenario can name."""
-    with working():
+    with working(out):
         from chargeplan.report.save import save
         from chargeplan.scenarios.estimation.result import estimate
 
@@ -41,7 +41,7 @@ def panel(
     out: options.Out = Path("panel"),
 ) -> None:
     """Simulate sales with known parameters, and write a scenario that estimates them."""
-    with working():
+    with working(out):
         from chargeplan.report.panel import SCENARIO_FILE
         from chargeplan.report.save import save
         from chargeplan.scenarios.estimation.simulation import simulate_panel

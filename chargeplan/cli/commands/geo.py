@@ -1,51 +1,44 @@
 """`chargeplan geo build`."""
 
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, cast
 
 import typer
 
 from chargeplan.cli import options
 from chargeplan.cli.console import say, say_written, working
+from chargeplan.cli.options import flag
 from chargeplan.tables.wording import Units
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
-def _listed(text: str) -> list[str]:
-    return [part.strip() for part in text.split(",") if part.strip()]
 
 
 def build(
     roads: Annotated[
-        Path | None, _option("FILE", "A line layer with route labels, OSM XML or GraphML.")
+        Path | None, flag("FILE", "A line layer with route labels, OSM XML or GraphML.")
     ] = None,
     place: Annotated[
-        str | None, _option("NAME", "Or fetch the roads of this place from OpenStreetMap.")
+        str | None, flag("NAME", "Or fetch the roads of this place from OpenStreetMap.")
     ] = None,
     zones: Annotated[
-        Path | None, _option("FILE", "Polygons, or a table of centres. Default: the US counties.")
+        Path | None, flag("FILE", "Polygons, or a table of centres. Default: the US counties.")
     ] = None,
     counties: Annotated[
-        list[Path] | None, _option("FILE", "Households or incomes by zone. May be repeated.")
+        list[Path] | None, flag("FILE", "Households or incomes by zone. May be repeated.")
     ] = None,
-    states: Annotated[str, _option("CA,NV", "Keep only the zones of these states.")] = "",
-    name: Annotated[str | None, _option("TEXT", "The map's name.")] = None,
+    states: Annotated[str, flag("CA,NV", "Keep only the zones of these states.")] = "",
+    name: Annotated[str | None, flag("TEXT", "The map's name.")] = None,
     units: Annotated[
         str, typer.Option(metavar="miles|km", help="For options and reports.")
     ] = "miles",
     segment_length: Annotated[
-        float | None, _option("LENGTH", "Cut routes into about this. Default: 300 miles.")
+        float | None, flag("LENGTH", "Cut routes into about this. Default: 300 miles.")
     ] = None,
     shortest_trip: Annotated[
-        float | None, _option("LENGTH", "Leave out shorter trips. Default: 100 miles.")
+        float | None, flag("LENGTH", "Leave out shorter trips. Default: 100 miles.")
     ] = None,
     routes: Annotated[
-        str, _option("A*,N7", "Routes to cut into segments. Default: primary Interstates, or all.")
+        str, flag("A*,N7", "Routes to cut into segments. Default: primary Interstates, or all.")
     ] = "",
-    route_field: Annotated[str | None, _option("FIELD", "The field with route labels.")] = None,
+    route_field: Annotated[str | None, flag("FIELD", "The field with route labels.")] = None,
     road_classes: Annotated[
         str, typer.Option(metavar="LIST", help="The OpenStreetMap roads to keep.")
     ] = "motorway,trunk",
@@ -53,12 +46,12 @@ def build(
         float, typer.Option(metavar="METRES", help="Join loose ends to a road this close.")
     ] = 500,
     crs: Annotated[
-        str | None, _option("EPSG:5070", "The coordinate system of layers that name none.")
+        str | None, flag("EPSG:5070", "The coordinate system of layers that name none.")
     ] = None,
     out: options.Out = Path("dataset"),
 ) -> None:
     """Make a reusable map from your own zones and roads."""
-    with working():
+    with working(out):
         from chargeplan.geo.build import Recipe, build_dataset
         from chargeplan.report.save import save
 
@@ -67,13 +60,13 @@ def build(
             place=place,
             zones=zones,
             counties=counties or (),
-            states=_listed(states),
+            states=options.listed(states),
             name=name,
             units=cast(Units, units),
             crs=crs,
             route_field=route_field,
-            routes=_listed(routes),
-            road_classes=_listed(road_classes),
+            routes=options.listed(routes),
+            road_classes=options.listed(road_classes),
             snap_metres=snap,
             segment_length=segment_length,
             shortest_trip=shortest_trip,

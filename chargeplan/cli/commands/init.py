@@ -7,6 +7,9 @@ import typer
 
 from chargeplan.cli.console import say, say_written, working
 
+# The first of these sections that an example has says which command it is for.
+_USES = {"estimate": "estimate", "design": "design", "policies": "compare", "kink": "kink optimize"}
+
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")],
@@ -21,11 +24,13 @@ def init(
 
 
 def examples() -> None:
-    """List the built-in scenarios that `--example` takes."""
+    """List the built-in scenarios that `--example` takes, and the command that each is for."""
     from chargeplan.scenarios.files import example_names, load_scenario
 
     for name in example_names():
-        say(f"{name:24}{load_scenario(example=name).name}")
+        scenario = load_scenario(example=name)
+        uses = (command for key, command in _USES.items() if key in scenario.model_fields_set)
+        say(f"{name:25}{next(uses, 'plan'):15}{scenario.name}")
 
 
 def register(app: typer.Typer) -> None:

@@ -1,18 +1,15 @@
 """`chargeplan kink estimate` and `chargeplan kink optimize`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from chargeplan.cli import options
 from chargeplan.cli.console import say, say_table, say_written, working
+from chargeplan.cli.options import flag
 from chargeplan.errors import InputError
 from chargeplan.tables.wording import whole
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 def _span(flag: str, text: str | None) -> tuple[float, float] | None:
@@ -27,36 +24,41 @@ def _span(flag: str, text: str | None) -> tuple[float, float] | None:
 
 def estimate(
     file: Annotated[Path, typer.Argument(help="A table with a row for each size chosen.")],
-    column: Annotated[str, _option("NAME", "The column of sizes.")],
-    at: Annotated[float, _option("Q", "The size at which the schedule bends.")],
+    column: Annotated[str, flag("NAME", "The column of sizes.")],
+    at: Annotated[float, flag("Q", "The size at which the schedule bends.")],
     ratio: Annotated[
-        float, _option("R", "The whole return on a unit past the kink, over that before it.")
+        float, flag("R", "The whole return on a unit past the kink, over that before it.")
     ],
     notch: Annotated[
-        float | None, _option("SIZE", "The payment lost past it, as the size that earns as much.")
+        float | None,
+        flag("SIZE", "The payment lost past the kink, as the size that earns as much."),
     ] = None,
     bunching: Annotated[
-        str | None, _option("LOW,HIGH", "The sizes that count as bunched. Default: detected.")
+        str | None, flag("LOW,HIGH", "The sizes that count as bunched. Default: detected.")
     ] = None,
     window: Annotated[
-        str | None, _option("LOW,HIGH", "The most to use. Default: within a factor of 3.16.")
+        str | None, flag("LOW,HIGH", "The widest span of sizes to fit. Default: about Q/3 to 3Q.")
     ] = None,
     whole_window: Annotated[
-        bool, typer.Option("--whole-window", help="Use all of it, and choose no bandwidth.")
+        bool, typer.Option("--whole-window", help="Fit the whole window, and choose no bandwidth.")
     ] = False,
-    order: Annotated[int | None, _option("P", "The series' order. Default: chosen.")] = None,
-    bootstrap: Annotated[int | None, _option("N", "Resamples. Default: 200.")] = None,
-    confidence: Annotated[float | None, _option("0.95", "The intervals' level.")] = None,
-    seed: Annotated[int | None, _option("N", "Seeds the resamples.")] = None,
-    year_column: Annotated[str | None, _option("NAME", "The column of years or dates.")] = None,
-    years: Annotated[str | None, _option("2004-2008", "The years under this schedule.")] = None,
+    order: Annotated[
+        int | None, flag("P", "The order of the fitted series. Default: the best.")
+    ] = None,
+    bootstrap: Annotated[int | None, flag("N", "Resamples. Default: 200.")] = None,
+    confidence: Annotated[
+        float | None, flag("SHARE", "The intervals' level. Default: 0.95.")
+    ] = None,
+    seed: Annotated[int | None, flag("N", "Fixes the random numbers.")] = None,
+    year_column: Annotated[str | None, flag("NAME", "The column of years or dates.")] = None,
+    years: Annotated[str | None, flag("2004-2008", "The years under this schedule.")] = None,
     untreated_years: Annotated[
-        str | None, _option("2000-2003", "Years with no kink, to measure bias and as a placebo.")
+        str | None, flag("2000-2003", "Years with no kink, to measure bias and as a placebo.")
     ] = None,
     out: options.Out = options.RESULTS,
 ) -> None:
     """Estimate how size and participation answer a kinked or notched schedule."""
-    with working():
+    with working(out):
         from chargeplan.report.save import save
         from chargeplan.scenarios.kinks.elasticities import estimate_kink
         from chargeplan.scenarios.kinks.result import NAMES
@@ -99,12 +101,12 @@ def optimize(
     scenario: options.ScenarioFile = None,
     example: options.Example = None,
     target: Annotated[
-        float | None, _option("CAPACITY", "What to buy. Default: what your schedule buys.")
+        float | None, flag("CAPACITY", "The ports or kW to buy. Default: what your schedule buys.")
     ] = None,
     out: options.Out = options.RESULTS,
 ) -> None:
     """Find the cheapest flat and nonlinear grants that buy a capacity."""
-    with working():
+    with working(out):
         from chargeplan.report.save import save
         from chargeplan.scenarios.kinks.schedules import LABELS, optimize_kink
 

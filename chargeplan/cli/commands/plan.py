@@ -22,7 +22,7 @@ def plan(
     out: options.Out = options.RESULTS,
 ) -> None:
     """Choose where and when to build, and map the plan."""
-    with working():
+    with working(out):
         import chargeplan
 
         result = chargeplan.plan(

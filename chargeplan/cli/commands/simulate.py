@@ -1,18 +1,15 @@
 """`chargeplan simulate`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from chargeplan.cli import options
 from chargeplan.cli.console import say, say_table, say_written, working
+from chargeplan.cli.options import flag
 from chargeplan.errors import InputError
 from chargeplan.tables.wording import percent, whole
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 def simulate(
@@ -23,31 +20,30 @@ def simulate(
         ),
     ] = None,
     plan: Annotated[
-        Path | None, _option("PATH", "A plan's results folder, plan.csv or sites.csv.")
+        Path | None, flag("PATH", "A plan's results folder, plan.csv or sites.csv.")
     ] = None,
     example: options.Example = None,
     stations: options.StationsFile = None,
     states: Annotated[
-        str | None, _option("CA,NV", "Report these states; a new plan builds only there.")
+        str | None, flag("CA,NV", "Report these states; a new plan builds only there.")
     ] = None,
     years: options.Years = None,
     budget: options.Budget = None,
     policy: options.InForce = None,
-    households: Annotated[int | None, _option("N", "Agents. Default: a million.")] = None,
-    days: Annotated[
-        int | None, _option("N", "Peak days to drive in each year. Default: 5.")
-    ] = None,
+    households: Annotated[int | None, flag("N", "Household agents. Default: a million.")] = None,
+    days: Annotated[int | None, flag("N", "Peak days to drive in each year. Default: 5.")] = None,
     service_level: Annotated[
-        float | None, _option("0.95", "The share of visits that must get a port in time.")
+        float | None,
+        flag("SHARE", "The share of visits that must get a port in time. Default: 0.95."),
     ] = None,
     max_wait: Annotated[
-        float | None, _option("MINUTES", "The longest wait that is in time. Default: 10.")
+        float | None, flag("MINUTES", "The longest wait that is in time. Default: 10.")
     ] = None,
-    seed: Annotated[int | None, _option("N", "Seeds every draw.")] = None,
+    seed: Annotated[int | None, flag("N", "Fixes the random numbers.")] = None,
     out: options.Out = Path("simulation"),
 ) -> None:
     """Drive a plan with household agents, and size its stations."""
-    with working():
+    with working(out):
         from chargeplan.report.save import save
         from chargeplan.scenarios.simulation.finished import planned_scenario
         from chargeplan.scenarios.simulation.run import simulate
@@ -67,13 +63,16 @@ def simulate(
             shared = {"stations.file": stations and stations.resolve(), "limits.states": states}
             given = {key: value for key, value in (shared | {"years": years}).items() if value}
             stated = planned_scenario(plan, given)
-            stated = stated.under(*(n.strip() for n in (policy or "").split(",") if n.strip()))
+            stated = stated.under(*options.listed(policy))
         else:
             stated = options.scenario_from(
                 scenario, example, stations=stations, states=states, years=years, budget=budget,
                 policy=policy,
             )  # fmt: skip
-        _check_folder(out, stated.stations.file)
+        if (out / "plan.gpkg").exists():
+            raise InputError(
+                f"{out} holds a plan, whose report would be lost. Choose another --out."
+            )
         result = simulate(stated.changed(changes), plan)
         files = save(result, out)
 
@@ -92,13 +91,6 @@ def simulate(
         ),
     )
     say_written(files, result.notices)
-
-
-def _check_folder(out: Path, stations: Path | None) -> None:
-    if (out / "plan.gpkg").exists():
-        raise InputError(f"{out} holds a plan, whose report would be lost. Choose another --out.")
-    if stations == (out / "stations.csv").resolve():
-        raise InputError(f"{stations} would be replaced by the results. Choose another --out.")
 
 
 def register(app: typer.Typer) -> None:

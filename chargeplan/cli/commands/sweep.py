@@ -7,7 +7,6 @@ import typer
 
 from chargeplan.cli import options
 from chargeplan.cli.console import say, say_table, say_written, working
-from chargeplan.errors import InputError
 from chargeplan.tables.wording import counted
 
 
@@ -37,14 +36,12 @@ def sweep(
 
     Each run is saved as it ends. If the sweep is stopped, the same command resumes it.
     """
-    with working():
+    with working(out):
         from chargeplan.report.save import save
         from chargeplan.report.sweep import range_rows, regret_sentence
-        from chargeplan.scenarios.runner.local import default_workers
         from chargeplan.scenarios.sweeps import run
 
-        if workers and scheduler:
-            raise InputError("--workers is for local processes. Give it or --scheduler, not both.")
+        workers = options.local_workers(workers, scheduler)
         result = run.sweep(
             options.scenario_from(
                 scenario,
@@ -61,7 +58,7 @@ def sweep(
                 time_limit=time_limit,
             ),
             runs=out / "runs",
-            workers=workers or default_workers(),
+            workers=workers,
             scheduler=scheduler,
         )
         files = save(result, out)
