@@ -11,6 +11,7 @@ import pandas as pd
 from chargeplan.arrays import Flags, Floats
 from chargeplan.demand.agents.days import Travel
 from chargeplan.network.standards import LABELS
+from chargeplan.scenarios.notices import grant_notices
 from chargeplan.scenarios.policies.building import PolicyGround
 from chargeplan.scenarios.records import json_records
 from chargeplan.scenarios.scenario import Scenario
@@ -191,7 +192,7 @@ class Simulation:
                 f"With only {self.agents // len(self.focus)} agents a county, single stations' "
                 "figures are rough and their ports overstated. Raise --households."
             )
-        return notices
+        return notices + grant_notices(self.scenario)
 
     def summary(self) -> dict[str, Any]:
         """The headline figures, as `summary.json` holds them."""

@@ -7,7 +7,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 from scipy.stats import chi2
 
-from chargeplan import InputError, InputWarning, plan, save
+from chargeplan import InputError, plan, save
 from chargeplan.demand.agents.population import draw_agents, draw_purchases
 from chargeplan.scenarios.simulation.run import simulate
 from tests import toy
@@ -234,9 +234,9 @@ def test_a_finished_plan_keeps_its_policies(toy_scenario, tmp_path):
         "grants": [{"per_port": 30_000, "kinks": {8: 0.5}, "budget": 1e6}],
         "changes": {"simulate.households": 2_000, "kink.intensive_elasticity": 1},
     }
-    with pytest.warns(InputWarning, match="participation is borrowed"):
-        made = plan(toy_scenario.changed({"policies.p": policy}).under("p"))
+    made = plan(toy_scenario.changed({"policies.p": policy}).under("p"))
     save(made, tmp_path)
     read, direct = simulate(plan=tmp_path / "plan.csv"), simulate(plan=made)
+    assert "participation is borrowed" in read.notices[-1]
     assert_frame_equal(read.purchases, direct.purchases)
     assert_frame_equal(read.years, direct.years)
