@@ -134,6 +134,9 @@ def tornado(
         _finish_level(
             axes, names, lambda change: ("+" if change > 0 else "") + label(change or centre)
         )
+        # Outcomes are worded as whole numbers, so a swing of less than one gets no tick.
+        if np.ptp(axes.get_xlim()) < 2:
+            axes.locator_params("x", min_n_ticks=1)
     return chart
 
 
