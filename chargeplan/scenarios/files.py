@@ -74,12 +74,19 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{path}: its lists are nested too deeply. Flatten them.") from None
     except tomllib.TOMLDecodeError as error:
-        remedy = (
-            'Use straight quotes (").' if re.search("= *[“”‘’]", text) else "Correct that line."
-        )
-        raise InputError(f"{path}: not valid TOML: {error}. {remedy}") from None
+        raise InputError(f"{path}: not valid TOML: {error}. {_remedy(path, text)}") from None
     check_nesting(path, _depth(settings))
     return settings
+
+
+def _remedy(path: Path, text: str) -> str:
+    if path.suffix.lower() in (".csv", ".tsv", ".json", ".geojson"):
+        return "A scenario belongs here. If this is a table of stations, give it with --stations."
+    if re.search("= *[“”‘’]", text):
+        return 'Use straight quotes (").'
+    if "\N{NO-BREAK SPACE}" in text:
+        return "Retype its spaces: some are no-break ones, as in text copied from a web page."
+    return "Correct that line."
 
 
 def _depth(settings: dict[str, Any]) -> int:

@@ -142,7 +142,7 @@ def _check(header: Header, schema: Schema) -> None:
     unused = [own[0][:40] for p, own in enumerate(header.titles) if own[0] and p not in taken]
     if not header.positions:
         raise InputError(
-            f"{path}: no header row names a column of a {schema.name} table "
+            f"{path}: no header row names a column that is wanted "
             f"({', '.join(column.name for column in schema.columns)}). "
             f"It starts with {', '.join(map(repr, unused[:6]))}. Add or rename the headers."
         )

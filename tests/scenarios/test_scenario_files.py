@@ -29,6 +29,8 @@ def test_a_scenario_saved_on_windows_finds_its_files(tmp_path, encoding, path):
     "text, cause",
     [
         ("name = “Plan”", "straight quotes"),
+        ('name =\N{NO-BREAK SPACE}"Plan"', "no-break"),
+        ('[limits]\nbudget = "15000000"', "without quotes"),
         ('[stations]\nfile = "S.toml"', "Did you mean 's.toml'"),
         ('[geography]\ncounties = ["none.csv"]', "geography.counties: .* no such file"),
         ("[stations]\nmax_gap_km = 60\nmax_gap_miles = 50", "not both"),
@@ -36,12 +38,18 @@ def test_a_scenario_saved_on_windows_finds_its_files(tmp_path, encoding, path):
         ("a." * 60 + "a = 1", "nested"),
         ("#" * 5_000_001, "5 MB"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_a_faulty_scenario_file_names_the_cause(tmp_path, text, cause):
     (tmp_path / "s.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=cause):
         load_scenario(tmp_path / "s.toml")
+
+
+def test_a_table_in_place_of_a_scenario_is_sent_to_its_flag(tmp_path):
+    (tmp_path / "afdc.csv").write_text("latitude,longitude\n47,-122\n")
+    with pytest.raises(InputError, match="give it with --stations"):
+        load_scenario(tmp_path / "afdc.csv")
 
 
 def test_every_template_that_init_writes_can_be_read(run, us, tmp_path):

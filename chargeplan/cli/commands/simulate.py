@@ -11,6 +11,8 @@ from chargeplan.cli.options import flag
 from chargeplan.errors import InputError
 from chargeplan.tables.wording import percent, whole
 
+_TABLES = (".csv", ".tsv", ".xlsx", ".parquet")
+
 
 def simulate(
     scenario: Annotated[
@@ -48,11 +50,7 @@ def simulate(
         from chargeplan.scenarios.simulation.finished import planned_scenario
         from chargeplan.scenarios.simulation.run import simulate
 
-        if (
-            scenario
-            and not plan
-            and (scenario.is_dir() or scenario.suffix.lower() in (".csv", ".xlsx"))
-        ):
+        if scenario and not plan and (scenario.is_dir() or scenario.suffix.lower() in _TABLES):
             scenario, plan = None, scenario
         if plan and budget:
             raise InputError("--budget cannot change a finished plan. Leave one of them out.")

@@ -70,6 +70,7 @@ def _check(table: Table) -> None:
     role, name = rows["role"], rows["parameter"]
     if (rows["format_version"] != FORMAT_VERSION).any():
         raise InputError(f"{table.path}: not a format that this release reads. Upgrade.")
+    form = rows["price_form"]
     known = role.isin([PREFERENCE, SPREAD, TRIM, *_CALIBRATED]) | role.str.startswith(BY)
     raise_problems(
         table.problems(~known, "role", f"is unknown. Use one of: {PARAMETERS.columns[0].meaning}.")
@@ -80,7 +81,7 @@ def _check(table: Table) -> None:
         )
         + table.problems(rows.duplicated(["role", "parameter"]), "parameter", "is listed twice.")
         + table.problems(
-            ~rows["price_form"].isin(set(forms) & set(rows["price_form"].head(1))),
+            ~form.isin(form[form.isin(forms)].mode().head(1)),
             "price_form",
             f"must be the same in every row, and one of {', '.join(forms)}.",
         )

@@ -52,6 +52,8 @@ def estimate_kink(
     except TooFewSizes as error:
         coarse = len(np.unique(logs)) < min(FEW_DISTINCT, len(logs) / 10)
         remedy = "Use a finer unit, such as kW" if coarse else "Pool more years, or widen --window"
+        if controls is not None:
+            remedy += ", or leave out the untreated sizes"
         raise InputError(f"{source}: no estimate at {at:g}, since {error}. {remedy}.") from None
     checks = _placebos(logs, controls, estimate, window, stated.at, shared)
     distinct = len(np.unique(logs[(logs >= window[0]) & (logs <= window[1])]))

@@ -70,6 +70,8 @@ def _message(root: type[BaseModel], section: type[BaseModel], key: Key, found: l
         (d for d in found if not d["type"].endswith(("_type", "literal_error"))), found[0]
     )
     cause = detail["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if detail["type"] in ("float_type", "int_type") and isinstance(detail["input"], str):
+        cause += ", which a scenario file writes without quotes"
     if isinstance(detail["input"], dict) or detail["type"] == "missing":
         return f"{name}: {cause}."
     shown = (

@@ -49,6 +49,13 @@ def test_a_file_that_cannot_be_planned_with_says_why(preferences, rows, settings
         preferences(rows, **settings)
 
 
+def test_only_the_row_with_the_odd_price_form_is_blamed(preferences):
+    rows = "price_intercept,-4,lgo\nlocal_coverage,0.1,log\ntravel_score,0.1,log\n"
+    with pytest.raises(InputError, match="row 2, price_form") as caught:
+        preferences(rows, "parameter,estimate,price_form")
+    assert len(caught.value.problems) == 1
+
+
 def test_a_later_format_is_refused(preferences):
     with pytest.raises(InputError, match="Upgrade"):
         preferences("price_intercept,-4,2\n", "parameter,estimate,format_version")
