@@ -3,15 +3,7 @@
 from chargeplan.network.standards import LABELS
 from chargeplan.optimize.solve import Solution
 from chargeplan.scenarios.ground import Ground
-from chargeplan.scenarios.kinks.market import borrowing
 from chargeplan.scenarios.rules import in_states
-from chargeplan.scenarios.scenario import Scenario
-
-
-def grant_notices(scenario: Scenario) -> list[str]:
-    """A notice, if a grant in force pays by size and the hosts' elasticities are borrowed."""
-    grants = [grant for policy in scenario.policies_in_force.values() for grant in policy.grants]
-    return borrowing(scenario.kink) if any(grant.size_terms for grant in grants) else []
 
 
 def plan_notices(ground: Ground, solution: Solution) -> list[str]:
@@ -50,4 +42,4 @@ def plan_notices(ground: Ground, solution: Solution) -> list[str]:
         notices.append(
             "Nothing is built: no location that fits the limits was found to pay its way."
         )
-    return notices + grant_notices(scenario)
+    return notices

@@ -13,6 +13,7 @@ from chargeplan.network.access import travel_scores
 from chargeplan.network.rollout import Rollout
 from chargeplan.optimize.solve import Solution, solve
 from chargeplan.scenarios.economy import YearEconomy
+from chargeplan.scenarios.kinks.market import grant_notices
 from chargeplan.scenarios.notices import plan_notices
 from chargeplan.scenarios.objectives import OBJECTIVES, Objective
 from chargeplan.scenarios.rules import priority_shares
@@ -91,7 +92,7 @@ class Plan:
     @property
     def notices(self) -> list[str]:
         """What a reader must know before trusting the plan."""
-        return plan_notices(self.study.ground, self.solution)
+        return plan_notices(self.study.ground, self.solution) + grant_notices(self.scenario)
 
     @cached_property
     def locations(self) -> gpd.GeoDataFrame:

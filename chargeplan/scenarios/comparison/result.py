@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from chargeplan.scenarios.comparison.effects import Effect, with_nation
-from chargeplan.scenarios.notices import grant_notices
+from chargeplan.scenarios.kinks.market import grant_notices
 from chargeplan.scenarios.outcomes import by_state_and_income
 from chargeplan.scenarios.planning import Plan
 from chargeplan.scenarios.records import json_records

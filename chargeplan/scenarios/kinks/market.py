@@ -93,6 +93,12 @@ def _entry(
         ) from None
 
 
+def grant_notices(scenario: Scenario) -> list[str]:
+    """A notice, if a grant in force pays by size and the hosts' elasticities are borrowed."""
+    grants = [grant for policy in scenario.policies_in_force.values() for grant in policy.grants]
+    return borrowing(scenario.kink) if any(grant.size_terms for grant in grants) else []
+
+
 def borrowing(settings: KinkSettings) -> list[str]:
     """A notice, if any elasticity is not the user's own."""
     given = {

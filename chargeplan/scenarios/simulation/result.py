@@ -11,7 +11,7 @@ import pandas as pd
 from chargeplan.arrays import Flags, Floats
 from chargeplan.demand.agents.days import Travel
 from chargeplan.network.standards import LABELS
-from chargeplan.scenarios.notices import grant_notices
+from chargeplan.scenarios.kinks.market import grant_notices
 from chargeplan.scenarios.policies.building import PolicyGround
 from chargeplan.scenarios.records import json_records
 from chargeplan.scenarios.scenario import Scenario
