@@ -1,5 +1,7 @@
 """Where each county's long-distance trips go, reduced to the sets of segments that they use."""
 
+from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +10,9 @@ from scipy import sparse
 
 from chargeplan.arrays import Flags, Floats, Ints
 from chargeplan.compiled import kernel
+
+_GRAIN = 2.0**-60
+_REMEMBERED = 32
 
 
 @dataclass(frozen=True)
@@ -43,22 +48,49 @@ class RouteSets:
 
     def open_shares(self, covered: Flags) -> Floats:
         """Each county's share of trips whose segments are all `covered`."""
-        by_set = self._shares_by_set
-        columns = (by_set.indptr, by_set.indices, by_set.data)
-        return _sum_columns(*columns, self.open_sets(covered), by_set.shape[0])
+        return self._running_sums.shares(covered, self.open_sets)
 
     @cached_property
-    def _shares_by_set(self) -> sparse.csc_array:
-        """Most sets are closed under most networks, and this order skips them."""
-        return self.shares.tocsc()
+    def _running_sums(self) -> "_RunningSums":
+        return _RunningSums(self.shares)
+
+
+class _RunningSums:
+    """Sums the open sets' shares by correcting the sum for the most similar recent network.
+
+    Shares are held as whole multiples of 2⁻⁶⁰, so a sum is the same whatever came before it.
+    """
+
+    def __init__(self, shares: sparse.csr_array) -> None:
+        by_set = shares.tocsc()
+        self._columns = (
+            by_set.indptr,
+            by_set.indices,
+            np.rint(by_set.data / _GRAIN).astype(np.int64),
+        )
+        self._nothing = 0, np.zeros(shares.shape[1], bool), np.zeros(shares.shape[0], np.int64)
+        self._recent: deque[tuple[int, Flags, Ints]] = deque(maxlen=_REMEMBERED)
+
+    def shares(self, covered: Flags, open_sets: Callable[[Flags], Flags]) -> Floats:
+        bits = int.from_bytes(np.packbits(covered).tobytes())
+        known = [*self._recent.copy(), self._nothing]
+        nearest, was_open, total = min(known, key=lambda other: (other[0] ^ bits).bit_count())
+        if nearest != bits or was_open is self._nothing[1]:
+            is_open = open_sets(covered)
+            total = _corrected(*self._columns, was_open, is_open, total)
+            self._recent.append((bits, is_open, total))
+        return total * _GRAIN
 
 
 @kernel
-def _sum_columns(pointer: Ints, row: Ints, values: Floats, chosen: Flags, n_rows: int) -> Floats:
-    total = np.zeros(n_rows)
-    for column in np.flatnonzero(chosen):
+def _corrected(
+    pointer: Ints, row: Ints, values: Ints, was_open: Flags, is_open: Flags, total: Ints
+) -> Ints:
+    total = total.copy()
+    for column in np.flatnonzero(was_open != is_open):
+        sign = 1 if is_open[column] else -1
         for entry in range(np.uint64(pointer[column]), np.uint64(pointer[column + 1])):
-            total[np.uint32(row[entry])] += values[entry]
+            total[np.uint32(row[entry])] += sign * values[entry]
     return total
 
 

@@ -1,56 +1,33 @@
-"""Bound every plan's value by the program's relaxation, adding cuts and columns as needed."""
-
-from dataclasses import dataclass
+"""Tighten a bound by the linear program, adding cuts and columns as they are needed."""
 
 import numpy as np
 
 from chargeplan.arrays import Flags, Floats, Ints
 from chargeplan.optimize.deadline import Deadline
-from chargeplan.optimize.envelope import Cut, Envelope, summed_slopes
-from chargeplan.optimize.formulation import Formulation
-from chargeplan.optimize.options import Options, regrets
-from chargeplan.optimize.problem import Problem
+from chargeplan.optimize.options import Options, core, regrets
 from chargeplan.optimize.program import LinearRelaxation
+from chargeplan.optimize.relaxation import Relaxation
 from chargeplan.progress import announce
 
 _MOST_ROUNDS = 100
+_PATIENCE = 8
 _NEW_COLUMNS = 400
+# Cuts are dense, so past this many cuts times options a round takes seconds.
+_MOST_ENTRIES = 400_000
 
 
-@dataclass(frozen=True)
-class Relaxation:
-    """No plan is worth more than `bound` less the `regret` of each option that it takes.
+def tighten(rough: Relaxation, start: Ints, precision: float, deadline: Deadline) -> Relaxation:
+    """Solve the relaxation, until more work would lower it by no more than the share `precision`.
 
-    `standing` is the relaxed optimum by year and location, and `cuts` are those that bind there.
+    `start` is a plan within the limits. The work also stops once the program has grown slow.
     """
-
-    formulation: Formulation
-    bound: float
-    regret: Floats
-    standing: Floats
-    cuts: list[Cut]
-
-
-def relax(problem: Problem, start: Ints, precision: float, deadline: Deadline) -> Relaxation:
-    """Solve the relaxation, until more work could lower it by no more than the share `precision`.
-
-    `start` is a plan within the limits, and a good one saves rounds.
-    """
-    allowed, envelope = problem.limits.allowed, Envelope(problem)
-    average = standing = (start <= np.arange(problem.never)[:, None]).astype(float)
-    cuts = envelope.cuts(standing - start / (2 * problem.never))
-
-    # Before any program is solved, ignoring the resources gives a bound.
-    values = problem.option_values(summed_slopes(cuts, np.ones(len(cuts)), problem.never))
-    formulation = Formulation(envelope, np.abs(values).max() / 1e3 or 1.0)
-    bound = float(np.where(allowed, values, -np.inf).max(axis=0).sum())
-    best = Relaxation(formulation, bound, regrets(values, allowed), standing, cuts)
-
-    held = allowed & (start < problem.never)
-    held[-1] = allowed[-1]
+    best, formulation, cuts, average = rough, rough.formulation, rough.cuts, rough.standing
+    allowed = formulation.problem.limits.allowed
+    held = allowed & (rough.regret <= core(rough.regret, _NEW_COLUMNS))
+    held[start, np.arange(len(start))], held[-1] = True, allowed[-1]
     options, program = formulation.program(held, cuts)
-    relaxed = LinearRelaxation(program)
-    for _ in range(_MOST_ROUNDS):
+    relaxed, bounds = LinearRelaxation(program), []
+    for done in range(_MOST_ROUNDS):
         if deadline.passed() or (found := relaxed.solve(deadline)) is None:
             break
         regret = regrets(formulation.option_values(found.duals, cuts), allowed)
@@ -64,8 +41,11 @@ def relax(problem: Problem, start: Ints, precision: float, deadline: Deadline) -
             announce(f"Bounding the best plan: at most {bound:,.0f}")
 
         enough = precision * abs(bound) + formulation.noise
+        bounds.append(best.bound)
+        if done >= _PATIENCE and bounds[-1 - _PATIENCE] - best.bound <= enough:
+            break
         added = formulation.violated_cuts(found.x, standing, average, enough)
-        if not added and missed.sum() <= enough:
+        if (not added and missed.sum() <= enough) or len(options[0]) * len(cuts) > _MOST_ENTRIES:
             break
         if added:
             relaxed.add_rows(formulation.cut_rows(added, options), -np.inf, 0.0)

@@ -1,24 +1,30 @@
-"""Solve the mixed-integer program under tight budgets, by branching over the bundle relaxation."""
+"""Solve the mixed-integer program by branching over a relaxation of our own."""
 
 import heapq
+from collections.abc import Callable
 from itertools import count
 
 import numpy as np
 
 from chargeplan.arrays import Flags, Floats, Ints
-from chargeplan.optimize.bound import Relaxation
-from chargeplan.optimize.bundles import BundleRelaxation
 from chargeplan.optimize.deadline import Deadline
-from chargeplan.optimize.envelope import summed_slopes
+from chargeplan.optimize.envelope import Cut, summed_slopes
+from chargeplan.optimize.relaxation import Estimate, Relaxation
 from chargeplan.optimize.rounding import rounded_plan
 from chargeplan.optimize.search import polish
 from chargeplan.progress import announce
 
-_MOST_NODES = 1_000
+# From the options allowed, the parent's cuts, and the bound that would close the branch.
+Estimator = Callable[[Flags, list[Cut], float, Deadline], Estimate]
 
 
-def branch_on_bundles(
-    relaxation: Relaxation, shares: Floats, start: Ints, target_gap: float, deadline: Deadline
+def branch(
+    relaxation: Relaxation,
+    estimate: Estimator,
+    nodes: int,
+    start: Ints,
+    target_gap: float,
+    deadline: Deadline,
 ) -> tuple[Ints, float]:
     """The best plan found, no worse than `start` at fixed prices, and a bound on all plans.
 
@@ -26,20 +32,19 @@ def branch_on_bundles(
     """
     formulation = relaxation.formulation
     problem, cuts = formulation.problem, formulation.envelope.cuts(relaxation.standing)
-    relaxed = BundleRelaxation(formulation, relaxation.cuts, shares)
     stake = summed_slopes(cuts, np.ones(len(cuts)), problem.never)
     best, value = start, problem.fixed_price_value(start)
     tried, tiebreak = {start.tobytes()}, count()
-    waiting = [(-relaxation.bound, next(tiebreak), problem.limits.allowed)]
+    waiting = [(-relaxation.bound, next(tiebreak), problem.limits.allowed, relaxation.cuts)]
     closed = -np.inf
 
-    for _ in range(_MOST_NODES):
+    for _ in range(nodes):
         slack = target_gap * abs(value) + formulation.noise
         if not waiting or -waiting[0][0] <= value + slack or deadline.passed():
             break
         announce(f"Solving the integer program: plan {value:,.0f}, bound {-waiting[0][0]:,.0f}")
-        inherited, _, allowed = heapq.heappop(waiting)
-        bound, standing = relaxed.estimate(allowed, value + slack, slack / 5, deadline)
+        inherited, _, allowed, cuts = heapq.heappop(waiting)
+        bound, standing, cuts = estimate(allowed, cuts, value + slack, deadline)
         bound = min(bound, -inherited)
         plan = None if standing is None else rounded_plan(standing, problem.limits)
         if plan is not None and plan.tobytes() not in tried:
@@ -52,7 +57,7 @@ def branch_on_bundles(
         # Narrowing also refuses the bundles that fit only because their costs were rounded.
         for half in map(problem.limits.narrowed, halves):
             if half is not None:
-                heapq.heappush(waiting, (-bound, next(tiebreak), half))
+                heapq.heappush(waiting, (-bound, next(tiebreak), half, cuts))
         if not halves:
             closed = max(closed, bound)
     return best, max(value, closed, -waiting[0][0] if waiting else -np.inf)

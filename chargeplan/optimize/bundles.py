@@ -6,7 +6,6 @@ they are needed, by solving a knapsack problem at the current duals.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +18,7 @@ from chargeplan.optimize.formulation import Formulation
 from chargeplan.optimize.limits import Limits
 from chargeplan.optimize.options import Options
 from chargeplan.optimize.program import LinearRelaxation
+from chargeplan.optimize.relaxation import Estimate
 
 # Costs are rounded down to this share of the budget, which admits every bundle that truly fits.
 _GRID = 2048
@@ -27,13 +27,6 @@ _PENALTY = 1e5
 # A bundle is used at most once, but the simplex method is steadier when it is also boxed.
 _LOOSE = 2.0
 _MOST_STEPS = 300
-
-
-class Estimate(NamedTuple):
-    """A bound on the plans that keep to some options, and how far each location stands in it."""
-
-    bound: float
-    standing: Floats | None
 
 
 def budget_shares(limits: Limits) -> Floats | None:
@@ -56,9 +49,13 @@ class BundleRelaxation:
     """One linear program for a whole search tree. It keeps every bundle and cut that it makes.
 
     Its rows are the formulation's, after one a year that limits the year to one bundle in all.
+    Its bounds are found to within the share `precision`.
     """
 
-    def __init__(self, formulation: Formulation, cuts: list[Cut], shares: Floats) -> None:
+    def __init__(
+        self, formulation: Formulation, cuts: list[Cut], shares: Floats, precision: float
+    ) -> None:
+        self._precision = precision
         self._formulation, self._cuts = formulation, list(cuts)
         self._limits = limits = formulation.problem.limits
         self._sizes = np.minimum(shares * _GRID, _GRID + 1).astype(np.int64)
@@ -81,10 +78,14 @@ class BundleRelaxation:
         self._first_bundle = formulation.first_option + len(floors)
 
     def estimate(
-        self, allowed: Flags, cutoff: float, precision: float, deadline: Deadline
+        self, allowed: Flags, cuts: list[Cut], cutoff: float, deadline: Deadline
     ) -> Estimate:
-        """Bound the plans within `allowed` to `precision`, or show that none beats `cutoff`."""
+        """Bound the plans within `allowed`, or show that none beats `cutoff`.
+
+        The program keeps its own cuts, so `cuts` are only handed on.
+        """
         formulation, n_years = self._formulation, self._years
+        precision = self._precision * abs(cutoff) + formulation.noise / 5
         barred = ~allowed[self._options] @ self._members > 0
         self._relaxed.set_column_range(
             self._first_bundle + np.arange(len(barred)), 0.0, np.where(barred, 0.0, _LOOSE)
@@ -99,7 +100,7 @@ class BundleRelaxation:
             bundles, room = self._best_bundles(found.duals, allowed)
             bound = min(bound, (found.value + room) * formulation.unit)
             if bound <= cutoff:
-                return Estimate(bound, None)
+                return Estimate(bound, None, cuts)
             x = np.r_[
                 found.x[: formulation.first_option], self._members @ found.x[self._first_bundle :]
             ]
@@ -108,7 +109,7 @@ class BundleRelaxation:
                 continue
             if not self._add_cuts(formulation.violated_cuts(x, standing, standing, precision)):
                 break
-        return Estimate(bound, standing)
+        return Estimate(bound, standing, cuts)
 
     def _best_bundles(self, duals: Floats, allowed: Flags) -> tuple[list[Ints], float]:
         """Each year's best bundle at `duals`, and how much they could add to the objective."""

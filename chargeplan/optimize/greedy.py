@@ -51,7 +51,7 @@ def _fill_year(problem: Problem, period: Ints, t: int) -> None:
     usage, used, n_counties = limits.usage[t], limits.used(period), payoff.n_counties
     terms, covered = payoff.terms(slice(t, None)), problem.covered(period)[t]
     free = limits.allowed[t] & (period == problem.never)
-    price = _price(usage, limits.upper)
+    price = limits.sizes(t)
 
     def gains(first: int, last: int) -> Floats:
         return marginal_values(terms, covered, gap, first, last, False)
@@ -73,13 +73,6 @@ def _fill_year(problem: Problem, period: Ints, t: int) -> None:
         else:
             gap = sole_gaps(terms.parent, terms.segment, covered[n_counties:])
             net, stale = gains(0, n_counties) - problem.charge[t], 0
-
-
-def _price(usage: Floats, ceilings: Floats) -> Floats:
-    """The largest share of any capped resource that each location takes; 1 if none is capped."""
-    capped = np.isfinite(ceilings) & (ceilings > 0)
-    share = (usage[:, capped] / ceilings[capped]).max(axis=1, initial=0.0)
-    return np.maximum(share, 1e-9) if share.any() else np.ones(len(usage))
 
 
 def _choices(problem: Problem, usage: Floats, used: Floats, free: Flags, net: Floats) -> Flags:

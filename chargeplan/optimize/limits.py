@@ -45,6 +45,12 @@ class Limits:
         """How much of each resource a plan uses."""
         return self.usage[period, np.arange(len(period))].sum(axis=0)
 
+    def sizes(self, t: int) -> Floats:
+        """The largest share of any ceiling that each location takes in period `t`; 1 if none."""
+        capped = np.isfinite(self.upper) & (self.upper > 0)
+        share = (self.usage[t][:, capped] / self.upper[capped]).max(axis=1, initial=0.0)
+        return np.maximum(share, 1e-9) if share.any() else np.ones(len(share))
+
     def excess(self, used: Floats) -> Floats:
         """How far each total in `used` lies outside its range. Resources are the last axis."""
         beyond = np.maximum(used - self.upper, self.lower - used)

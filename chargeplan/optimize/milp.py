@@ -3,10 +3,10 @@
 import numpy as np
 
 from chargeplan.arrays import Ints
-from chargeplan.optimize.bound import Relaxation
 from chargeplan.optimize.deadline import Deadline
 from chargeplan.optimize.options import core
 from chargeplan.optimize.program import solve_integer
+from chargeplan.optimize.relaxation import Relaxation
 from chargeplan.progress import announce
 
 FIRST_CORE = 300
@@ -15,16 +15,17 @@ _NODES = 2_000
 
 
 def milp_plan(
-    relaxation: Relaxation, start: Ints, target_gap: float, deadline: Deadline
+    relaxation: Relaxation, start: Ints, bound: float, target_gap: float, deadline: Deadline
 ) -> tuple[Ints, float]:
-    """The best plan found, no worse than `start` at fixed prices, and a bound on all plans.
+    """The best plan found, no worse than `start` at fixed prices, and a bound on all plans, no
+    higher than the known `bound`.
 
     Each round solves over the options whose regret is at most a threshold. A plan that takes any
     other is worth at most the relaxation less that threshold, so the bound holds for all.
     """
     formulation, regret = relaxation.formulation, relaxation.regret
     problem, envelope, cuts = formulation.problem, formulation.envelope, list(relaxation.cuts)
-    best, value, bound = start, problem.fixed_price_value(start), relaxation.bound
+    best, value = start, problem.fixed_price_value(start)
     threshold, seen = core(regret, FIRST_CORE), set()
     latest = start
     for _ in range(_MOST_ROUNDS):

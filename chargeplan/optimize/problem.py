@@ -11,6 +11,9 @@ from chargeplan.compiled import in_threads
 from chargeplan.optimize.limits import Limits
 from chargeplan.optimize.payoff import Payoff
 
+# Past this many choices of a segment and a year, programs take hours and gain little.
+_LARGE = 2_500
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -39,6 +42,11 @@ class Problem:
     def n_locations(self) -> int:
         """The number of counties and segments."""
         return self.existing.shape[1]
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the methods must cap their work, and do without linear and integer programs."""
+        return bool(self.limits.allowed[:-1, self.payoff.n_counties :].sum() > _LARGE)
 
     def covered(self, period: Ints) -> Flags:
         """The network of each year under a plan."""

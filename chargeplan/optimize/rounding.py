@@ -1,9 +1,30 @@
 """Turn a relaxed solution into a plan."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from chargeplan.arrays import Floats, Ints
 from chargeplan.optimize.limits import Limits
+from chargeplan.optimize.problem import Problem
+from chargeplan.optimize.relaxation import Relaxation
+
+# Peeling starts from the locations that stand at least this far.
+_SUPPORT = 0.2
+
+
+def roundings(tight: Relaxation, rough: Relaxation) -> Iterator[Ints]:
+    """Plans from the linear program's relaxation and the balanced one, the likeliest first."""
+    problem = tight.formulation.problem
+
+    def standings() -> Iterator[Floats]:
+        yield tight.standing
+        if tight is not rough:
+            yield rough.standing
+            yield _peeled(tight.standing, problem)
+
+    plans = (rounded_plan(standing, problem.limits) for standing in standings())
+    return (plan for plan in plans if plan is not None)
 
 
 def rounded_plan(standing: Floats, limits: Limits) -> Ints | None:
@@ -18,3 +39,24 @@ def rounded_plan(standing: Floats, limits: Limits) -> Ints | None:
             period[location] = fits.argmax()
             used += limits.usage[period[location], location]
     return period if limits.admit(period) else None
+
+
+def _peeled(standing: Floats, problem: Problem) -> Floats:
+    """Build whole what stands in part, and drop what pays worst until no more is used than before.
+
+    A relaxation often builds the same fraction of a whole web of segments, which leaves their
+    order to chance.
+    """
+    peeled, kept = standing / 1e3, np.ones(problem.n_locations, bool)
+    for t in reversed(range(problem.never)):
+        kept &= standing[t] > _SUPPORT
+        size, pays, dropped = problem.limits.sizes(t), None, 0
+        while size @ kept > size @ standing[t]:
+            if pays is None:
+                pays = problem.payoff.marginals(t, problem.existing[t] | kept) / size
+            worst, dropped = np.where(kept, pays, np.inf).argmin(), dropped + 1
+            kept[worst], peeled[t, worst] = False, 0.1 + dropped / problem.n_locations
+            if worst >= problem.payoff.n_counties:
+                pays = None
+        peeled[t, kept] = 1.0
+    return peeled

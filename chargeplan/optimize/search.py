@@ -5,8 +5,9 @@ moves' separate gains at fixed prices screen them. Locations are complements, so
 more than its two halves do; and by the envelope theorem repricing changes a gain only slightly.
 """
 
+import math
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, count
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ _LEAST_DOUBT = 1e-3
 _DOUBT_MULTIPLE = 3
 _SMALL_PROBLEM = 30  # locations
 _TINY_PROBLEM = 30  # options
+# A large problem gets only so many passes, moves tried in each, and locations paired from a period.
+_LARGE_PASSES, _LARGE_TRIALS, _LARGE_SIDE = 8, 500, 100
 
 
 class Moves(NamedTuple):
@@ -59,26 +62,30 @@ def ranked_swaps(problem: Problem, period: Ints, deadline: Deadline) -> Ints:
 
 
 def _improve(problem: Problem, period: Ints, deadline: Deadline, *, swaps_only: bool) -> Ints:
-    value, improved = problem.value(period), True
-    while improved and not deadline.passed():
+    value = problem.value(period)
+    for _ in range(_LARGE_PASSES) if problem.is_large else count():
+        if deadline.passed():
+            break
         moves = _promising(problem, period, value, swaps_only)
         rank = moves.gain
         if swaps_only:
             rank = problem.importance[moves.second] - problem.importance[moves.first]
-        start, improved = period, False
+        start, trials = period, _LARGE_TRIALS if problem.is_large else math.inf
         for index in np.argsort(-rank, kind="stable"):
             first, second, to, _ = (part[index] for part in moves)
             moved = [first] if second < 0 else [first, second]
             if (period[moved] != start[moved]).any():
                 continue
-            if deadline.passed():
+            if not trials or deadline.passed():
                 break
             trial = period.copy()
             trial[moved] = [to, period[first]][: len(moved)]
             if problem.limits.admit(trial):
-                trial_value = problem.value(trial)
+                trial_value, trials = problem.value(trial), trials - 1
                 if trial_value > value + 1e-10 * abs(value):
-                    period, value, improved = trial, trial_value, True
+                    period, value = trial, trial_value
+        if period is start:
+            break
     return period
 
 
@@ -107,6 +114,8 @@ def _promising(problem: Problem, period: Ints, value: float, swaps_only: bool) -
         for early, late in combinations(range(problem.never + 1), 2):
             a, b = np.flatnonzero(period == early), np.flatnonzero(period == late)
             b = b[hope[early, b] + hope[late, a].max(initial=-np.inf) > 0]
+            if problem.is_large:
+                a, b = _most_hopeful(a, hope[late]), _most_hopeful(b, hope[early])
             i, j = np.nonzero(hope[late, a][:, None] + hope[early, b] > 0)
             fits = ~limits.excess(used + extra[late, a[i]] + extra[early, b[j]]).any(axis=1)
             a, b = a[i[fits]], b[j[fits]]
@@ -114,3 +123,7 @@ def _promising(problem: Problem, period: Ints, value: float, swaps_only: bool) -
 
     found = [*swaps()] if swaps_only else [*swaps(), *singles()]
     return Moves(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _most_hopeful(locations: Ints, hope: Floats) -> Ints:
+    return locations[np.argsort(-hope[locations], kind="stable")[:_LARGE_SIDE]]

@@ -1,19 +1,23 @@
 """Choose a plan by one of four methods, and say how far from the best it can be."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 from chargeplan.arrays import Ints
-from chargeplan.optimize.bound import Relaxation, relax
-from chargeplan.optimize.branching import branch_on_bundles
-from chargeplan.optimize.bundles import budget_shares
+from chargeplan.optimize.balance import balance, rebalance
+from chargeplan.optimize.bound import tighten
+from chargeplan.optimize.branching import branch
+from chargeplan.optimize.bundles import BundleRelaxation, budget_shares
 from chargeplan.optimize.deadline import Deadline
+from chargeplan.optimize.envelope import Envelope
 from chargeplan.optimize.greedy import greedy_plan
 from chargeplan.optimize.milp import milp_plan
 from chargeplan.optimize.presolve import presolved
 from chargeplan.optimize.problem import Problem
-from chargeplan.optimize.rounding import rounded_plan
+from chargeplan.optimize.relaxation import Relaxation
+from chargeplan.optimize.rounding import roundings
 from chargeplan.optimize.search import polish
 from chargeplan.optimize.zhao import zhao_plan
 from chargeplan.progress import announce
@@ -24,6 +28,12 @@ DEFAULT_TARGET_GAP = 0.005
 FEW_OPTIONS = 150
 # Budgets that buy no more locations a year than this are tight, and are searched by bundles.
 FEW_A_YEAR = 10
+# The last polish trades a little value at fixed prices for more at equilibrium, so aim inside.
+_AIM = 0.98
+_BUNDLE_NODES = 1_000
+_BALANCED_NODES = 40
+# Balanced cuts leave a bound about 0.1% too high, so they cannot prove a smaller gap than this.
+_FINEST_BALANCED_GAP = 0.0019
 
 
 @dataclass(frozen=True)
@@ -63,15 +73,20 @@ def solve(
     starting point of the other methods.
     """
     deadline = Deadline(time_limit)
+    target_gap *= _AIM
     if problem.limits.allowed[:-1].sum() <= FEW_OPTIONS:
         target_gap = 0.0
     if method == "greedy" or start is None or not problem.limits.admit(start):
         announce("Building the greedy plan")
         start = greedy_plan(problem)
-    relaxation = relax(presolved(problem, start), start, max(target_gap / 25, 1e-5), deadline)
-    period, bound = start, relaxation.bound
+    tight = rough = balance(Envelope(presolved(problem, start)), start, deadline)
+    if not problem.is_large:
+        tight = tighten(rough, start, max(target_gap / 25, 1e-5), deadline)
+    period, bound = start, tight.bound
     if method in ("milp", "best"):
-        period, bound = _solve_program(relaxation, start, target_gap, deadline)
+        period = _round(tight, rough, start, target_gap, deadline)
+        if not problem.is_large:
+            period, bound = _branch(tight, rough, period, target_gap, deadline)
     if method in ("zhao", "best"):
         announce("Reassigning years and swapping pairs")
         period = max(period, zhao_plan(problem, start, deadline), key=problem.value)
@@ -82,18 +97,36 @@ def solve(
     return Solution(period, problem.value(period), fixed, max(bound, fixed), deadline.cut_in)
 
 
-def _solve_program(
-    relaxation: Relaxation, start: Ints, target_gap: float, deadline: Deadline
+def _round(
+    tight: Relaxation, rough: Relaxation, start: Ints, target_gap: float, deadline: Deadline
+) -> Ints:
+    """The best of `start` and the polished roundings, until one is well within the target."""
+    announce("Rounding the relaxation")
+    problem, best = tight.formulation.problem, start
+    for rounded in roundings(tight, rough):
+        best = max(best, polish(problem, rounded, deadline), key=problem.fixed_price_value)
+        if _within(target_gap / 2, problem.fixed_price_value(best), tight.bound):
+            break
+    return best
+
+
+def _branch(
+    tight: Relaxation, rough: Relaxation, start: Ints, target_gap: float, deadline: Deadline
 ) -> tuple[Ints, float]:
-    """Round the relaxation, and branch only if that leaves too wide a gap."""
-    problem, plans = relaxation.formulation.problem, [start]
-    if (rounded := rounded_plan(relaxation.standing, problem.limits)) is not None:
-        announce("Rounding the relaxation")
-        plans.append(polish(problem, rounded, deadline))
-    start = max(plans, key=problem.fixed_price_value)
-    shares = budget_shares(problem.limits)
-    tight = (start < problem.never).sum() <= FEW_A_YEAR * problem.never
-    # Bundles narrow a gap quickly, and HiGHS is the quicker to close one altogether.
-    if shares is not None and tight and target_gap:
-        return branch_on_bundles(relaxation, shares, start, target_gap, deadline)
-    return milp_plan(relaxation, start, target_gap, deadline)
+    """Our own searches narrow a gap quickly, and HiGHS is the quicker to close one altogether."""
+    formulation, problem = tight.formulation, tight.formulation.problem
+    if _within(target_gap, problem.fixed_price_value(start), tight.bound):
+        return start, tight.bound
+    shares, bound = budget_shares(problem.limits), tight.bound
+    few = (start < problem.never).sum() <= FEW_A_YEAR * problem.never
+    if shares is not None and few and target_gap:
+        bundles = BundleRelaxation(formulation, tight.cuts, shares, target_gap / 5)
+        return branch(tight, bundles.estimate, _BUNDLE_NODES, start, target_gap, deadline)
+    if target_gap >= _FINEST_BALANCED_GAP:
+        root, estimate = replace(rough, bound=bound), partial(rebalance, formulation)
+        start, bound = branch(root, estimate, _BALANCED_NODES, start, target_gap, deadline)
+    return milp_plan(tight, start, bound, target_gap, deadline)
+
+
+def _within(gap: float, value: float, bound: float) -> bool:
+    return bound <= value + gap * abs(value)

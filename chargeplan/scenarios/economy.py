@@ -50,9 +50,8 @@ class YearEconomy:
         self._setter = (RangeSetter if market.range_choice else PriceSetter)(market, free)
         self.market = settled(market, self._setter.solve(self._factor))
         self.at_rest = choose(self.market, self._factor)
-        # A search revisits networks, and most of its moves leave the segments alone.
+        # A search revisits networks.
         self._solved = lru_cache(maxsize=256)(self._solve)
-        self._scored = lru_cache(maxsize=8)(self._score)
 
     def factor_at(self, utility: Floats | float) -> Floats:
         """The charging factor when the standard being built gives each county `utility`."""
@@ -63,7 +62,7 @@ class YearEconomy:
     def factor(self, covered: Flags) -> Floats:
         """The charging factor under a network."""
         tastes, n = self.market.preferences, self._factor.shape[1]
-        score = self._scored(covered[n:].tobytes())
+        score = travel_scores(self.routes, covered)
         return self.factor_at(tastes.local_coverage * covered[:n] + tastes.travel_score * score)
 
     def equilibrium(self, covered: Flags) -> Equilibrium:
@@ -91,10 +90,6 @@ class YearEconomy:
         if isinstance(self._setter, PriceSetter):
             return partial(self._setter.tuned(self._factor, prices).solve, start=prices)
         return RangeSetter(self.market, self._free).tuned(self._factor).nearby
-
-    def _score(self, segments: bytes) -> Floats:
-        counties = np.zeros(self._factor.shape[1], bool)
-        return travel_scores(self.routes, np.r_[counties, np.frombuffer(segments, bool)])
 
 
 def yearly_markets(ground: Ground, history: MarketHistory) -> list[Market]:

@@ -1,5 +1,7 @@
 """What a reader must be told about a plan, on the console and in the report alike."""
 
+import math
+
 from chargeplan.network.standards import LABELS
 from chargeplan.optimize.solve import Solution
 from chargeplan.scenarios.ground import Ground
@@ -38,8 +40,20 @@ def plan_notices(ground: Ground, solution: Solution) -> list[str]:
         )
     if solution.stopped_early:
         notices.append("The time limit stopped the search; the plan is the best found by then.")
+    elif scenario.solver.method in ("best", "milp") and _misses(
+        solution, scenario.solver.target_gap
+    ):
+        notices.append(
+            f"The search reached its limit of work at a gap of {solution.gap:.2%}, above the "
+            f"target of {scenario.solver.target_gap:.2%}. The gap shown is the true one."
+        )
     if (solution.period == len(scenario.years)).all():
         notices.append(
             "Nothing is built: no location that fits the limits was found to pay its way."
         )
     return notices
+
+
+def _misses(solution: Solution, target_gap: float) -> bool:
+    """Whether the gap shows as above its target, at two decimals of a per cent."""
+    return target_gap + 5e-5 < solution.gap < math.inf

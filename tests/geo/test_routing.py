@@ -87,3 +87,13 @@ def test_another_segment_length_is_routed_once_and_then_cached(toy_map, monkeypa
     assert (again.traffic.routes.shares != first.traffic.routes.shares).nnz == 0
     with pytest.raises(pytest.fail.Exception):
         dataset.reroute(toy_map, 61.0, replace(Gravity(), distance_decay=2.0))
+
+
+def test_open_shares_do_not_depend_on_the_networks_valued_before(us):
+    rng, routes = np.random.default_rng(0), us.traffic.routes
+    networks = np.cumsum(rng.random((40, routes.n_segments)) < 0.05, axis=0) % 2 == 0
+    networks[7] = False
+    first = [routes.open_shares(covered) for covered in networks]
+    for covered, found in zip(networks[::-1], first[::-1], strict=True):
+        assert np.array_equal(routes.open_shares(covered), found)
+        assert np.abs(routes.shares @ routes.open_sets(covered) - found).max() < 1e-13

@@ -1,11 +1,18 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from chargeplan.optimize import milp
 from chargeplan.optimize import solve as solving
+from chargeplan.optimize.balance import balance, rebalance
+from chargeplan.optimize.branching import branch
+from chargeplan.optimize.deadline import Deadline
+from chargeplan.optimize.envelope import Envelope
+from chargeplan.optimize.greedy import greedy_plan
 from chargeplan.optimize.presolve import presolved
+from chargeplan.optimize.problem import Problem
 from chargeplan.optimize.solve import solve
 from tests.optimize.instances import random_instance
 
@@ -41,14 +48,14 @@ def test_no_plan_beats_the_bound_and_best_finds_the_optimum(seed, limit):
 
 
 @pytest.mark.parametrize("target_gap", [1e-7, 0.05])
-@pytest.mark.parametrize("few_a_year", [0, 100], ids=["highs", "bundles"])
+@pytest.mark.parametrize("few_a_year", [0, 100], ids=["balanced and highs", "bundles"])
 @pytest.mark.parametrize("seed", range(20, 30))
 def test_both_searches_reach_their_target_with_a_true_bound(
     seed, few_a_year, target_gap, monkeypatch
 ):
     monkeypatch.setattr(solving, "FEW_A_YEAR", few_a_year)
     monkeypatch.setattr(solving, "FEW_OPTIONS", 0)
-    monkeypatch.setattr(solving, "rounded_plan", lambda *_: None)
+    monkeypatch.setattr(solving, "roundings", lambda *_: [])
     monkeypatch.setattr(milp, "FIRST_CORE", 2)
     instance = random_instance(seed, "budget", boost=-1.0)
     solution = solve(instance.problem, "milp", target_gap=target_gap)
@@ -56,6 +63,31 @@ def test_both_searches_reach_their_target_with_a_true_bound(
         solution.bound >= optimum(instance, repriced=False) - 1e-8 * instance.problem.charge.sum()
     )
     assert solution.gap <= target_gap + 1e-6 or not is_convex_and_increasing(instance.problem)
+
+
+@pytest.mark.parametrize("limit", ["budget", "count"])
+def test_branching_on_balanced_cuts_lowers_the_bound_but_never_past_the_optimum(limit):
+    lowered = 0
+    for seed in range(30, 36):
+        instance = random_instance(seed, limit, boost=-1.0)
+        start, deadline = greedy_plan(instance.problem), Deadline()
+        root = balance(Envelope(instance.problem), start, deadline)
+        _, bound = branch(root, partial(rebalance, root.formulation), 8, start, 1e-3, deadline)
+        assert bound >= optimum(instance, repriced=False) - 1e-8 * instance.problem.charge.sum()
+        lowered += bound < root.bound - 1e-3 * abs(root.bound)
+    assert lowered
+
+
+@pytest.mark.parametrize("limit", ["budget", "count", "none"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_shortcuts_for_large_maps_keep_the_limits_and_a_true_bound(seed, limit, monkeypatch):
+    monkeypatch.setattr(Problem, "is_large", True)
+    instance = random_instance(seed, limit, boost=-1.0)
+    best, greedy = solve(instance.problem), solve(instance.problem, "greedy")
+    tiny = 1e-8 * instance.problem.charge.sum()
+    assert tuple(best.period) in set(instance.plans())
+    assert best.net_value >= greedy.net_value - tiny
+    assert best.bound >= optimum(instance, repriced=False) - tiny
 
 
 def test_a_bundle_that_just_misses_the_budget_is_not_counted(monkeypatch):

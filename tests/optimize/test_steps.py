@@ -2,6 +2,7 @@ from itertools import combinations, permutations, product
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from chargeplan.optimize.assignment import assign
 from chargeplan.optimize.bundles import _knapsack
@@ -10,6 +11,7 @@ from chargeplan.optimize.envelope import Envelope
 from chargeplan.optimize.greedy import greedy_plan
 from chargeplan.optimize.limits import Limits
 from chargeplan.optimize.search import polish, ranked_swaps
+from chargeplan.optimize.shadow import ShadowPrices
 from tests.optimize.instances import random_instance
 
 
@@ -50,6 +52,20 @@ def test_assignment_under_counts_is_exact(seed):
         limits = limits.with_resource("count", year * np.ones(7), lower=count, upper=count)
     best = max(set(permutations(start)), key=lambda period: values[period, range(7)].sum())
     assert tuple(assign(values, limits, start, Deadline())) == best
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_shadow_prices_bound_as_tightly_as_the_linear_program(seed):
+    rng = np.random.default_rng(seed)
+    values, usage = rng.normal(1, 1, (3, 60)), rng.uniform(1, 2, (3, 2, 60))
+    values[-1] = 0
+    limits = Limits.only(np.ones((3, 60), bool))
+    limits = limits.with_resource("ceiling", usage[0], upper=30)
+    limits = limits.with_resource("floor", usage[1] * (np.arange(60) < 15), lower=14)
+    rows = limits.usage.reshape(-1, 2).T * [[1], [-1]]
+    once = np.tile(np.eye(60), 3)
+    exact = -linprog(-values.ravel(), rows, [30, -14], once, np.ones(60)).fun
+    assert exact <= ShadowPrices(limits).net(values, np.ones(60))[1] <= exact * 1.001
 
 
 def test_greedy_takes_the_best_ratio_that_fits_at_each_step():
