@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/chargeplan plan --out results
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -69,6 +69,23 @@ class Payoff:
         gap = sole_gaps(self.routes.parent, self.routes.segment, covered[self.n_counties :])
         return marginal_values(self.terms(t), covered, gap, 0, self.n_counties, True)
 
+    def tangent_marginals(self, t: int, covered: Flags) -> Floats:
+        """`marginals`, but to first order in a segment's effect on each travel score.
+
+        On a large map this is many times quicker, and a short segment moves a score little.
+        """
+        routes, z, terms = self.routes, self.position(covered), self.coefficients[t].T
+        slope = self.travel_step * polynomial.polyval(z, polynomial.polyder(terms), tensor=False)
+        if self.per_mile:
+            worth = (slope * travelable_miles(routes, covered)) @ routes.shares
+            worth += polynomial.polyval(z, terms, tensor=False) @ routes.miles
+        else:
+            worth = slope @ routes.shares
+        gap = sole_gaps(routes.parent, routes.segment, covered[self.n_counties :])
+        opened = np.bincount(gap + 2, worth, routes.n_segments + 2)[2:]
+        segments = opened + routes.through_segments(worth * (gap == -1))
+        return np.r_[self.local_gains(t, covered), segments]
+
     def local_gains(self, t: int, covered: Flags) -> Floats:
         """What covering each county adds to year `t`'s payoff, given the `covered` segments."""
         z = self.position(covered) - self.local_step * covered[: self.n_counties]

@@ -43,7 +43,7 @@ class Problem:
         """The number of counties and segments."""
         return self.existing.shape[1]
 
-    @property
+    @cached_property
     def is_large(self) -> bool:
         """Whether the methods must cap their work, and do without linear and integer programs."""
         return bool(self.limits.allowed[:-1, self.payoff.n_counties :].sum() > _LARGE)
@@ -60,9 +60,14 @@ class Problem:
         """A plan's net value with prices held at those of the existing network."""
         return self._net(period, self.payoff.value, self._payoff_at_rest)
 
-    def marginals(self, period: Ints) -> Floats:
-        """By year and location, the fixed-price payoff of having it, given the rest of a plan."""
-        values = in_threads(self.payoff.marginals, range(self.never), self.covered(period))
+    def marginals(self, period: Ints, *, exact: bool = False) -> Floats:
+        """By year and location, the fixed-price payoff of having it, given the rest of a plan.
+
+        On a large problem, segments' are to first order unless `exact`.
+        """
+        rough = self.is_large and not exact
+        yearly = self.payoff.tangent_marginals if rough else self.payoff.marginals
+        values = in_threads(yearly, range(self.never), self.covered(period))
         return np.array(values) * ~self.existing
 
     def option_values(self, marginals: Floats) -> Floats:

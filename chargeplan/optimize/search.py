@@ -62,30 +62,39 @@ def ranked_swaps(problem: Problem, period: Ints, deadline: Deadline) -> Ints:
 
 
 def _improve(problem: Problem, period: Ints, deadline: Deadline, *, swaps_only: bool) -> Ints:
-    value = problem.value(period)
     for _ in range(_LARGE_PASSES) if problem.is_large else count():
         if deadline.passed():
             break
-        moves = _promising(problem, period, value, swaps_only)
+        moves = _promising(problem, period, problem.value(period), swaps_only)
         rank = moves.gain
         if swaps_only:
             rank = problem.importance[moves.second] - problem.importance[moves.first]
-        start, trials = period, _LARGE_TRIALS if problem.is_large else math.inf
-        for index in np.argsort(-rank, kind="stable"):
-            first, second, to, _ = (part[index] for part in moves)
-            moved = [first] if second < 0 else [first, second]
-            if (period[moved] != start[moved]).any():
-                continue
-            if not trials or deadline.passed():
-                break
-            trial = period.copy()
-            trial[moved] = [to, period[first]][: len(moved)]
-            if problem.limits.admit(trial):
-                trial_value, trials = problem.value(trial), trials - 1
-                if trial_value > value + 1e-10 * abs(value):
-                    period, value = trial, trial_value
+        ranked = np.column_stack(moves[:3])[np.argsort(-rank, kind="stable")]
+        period, start = _try_each(problem, period, ranked.tolist(), deadline), period
         if period is start:
             break
+    return period
+
+
+def _try_each(problem: Problem, period: Ints, moves: list[list[int]], deadline: Deadline) -> Ints:
+    """Make each move that pays, and moves no location a second time."""
+    limits, value, settled = problem.limits, problem.value(period), set[int]()
+    used, trials = limits.used(period), _LARGE_TRIALS if problem.is_large else math.inf
+    for first, second, to in moves:
+        if first in settled or second in settled:
+            continue
+        if not trials or deadline.passed():
+            break
+        moved, periods = ([first], [to]) if second < 0 else ([first, second], [to, period[first]])
+        extra = (limits.usage[periods, moved] - limits.usage[period[moved], moved]).sum(axis=0)
+        if limits.excess(used + extra).any():
+            continue
+        trial = period.copy()
+        trial[moved] = periods
+        trial_value, trials = problem.value(trial), trials - 1
+        if trial_value > value + 1e-10 * abs(value) and limits.admit(trial):
+            period, value, used = trial, trial_value, limits.used(trial)
+            settled.update(moved)
     return period
 
 

@@ -105,7 +105,7 @@ class Plan:
             year=self.rollout.build_years,
             stations=np.array([drivers.stations for drivers in ground.drivers])[when],
             cost=ground.cost[when],
-            marginal_value=problem.option_values(problem.marginals(period))[when],
+            marginal_value=problem.option_values(problem.marginals(period, exact=True))[when],
             grant=ground.grants[when],
             rival_covered=ground.rivals[when],
         )

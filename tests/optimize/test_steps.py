@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import combinations, permutations, product
 
 import numpy as np
@@ -25,6 +26,15 @@ def test_marginal_values_equal_differences_of_the_objective(per_mile):
         for one in np.eye(10, dtype=bool)
     ]
     assert instance.problem.payoff.marginals(1, network) == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("per_mile", [False, True])
+def test_tangent_marginals_tend_to_the_exact_ones_as_segments_matter_less(per_mile):
+    payoff = random_instance(0, "none", n_segments=6, per_mile=per_mile).problem.payoff
+    payoff = replace(payoff, travel_step=1e-4)
+    network = np.random.default_rng(0).random(9) < 0.6
+    exact = payoff.marginals(1, network)
+    assert payoff.tangent_marginals(1, network) == pytest.approx(exact, rel=1e-4)
 
 
 @pytest.mark.parametrize("per_mile", [False, True])
