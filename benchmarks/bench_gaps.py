@@ -14,9 +14,10 @@ CASES: dict[str, list[dict[str, Any]]] = {
     "tight budgets ($15, 25, 50 and 100 million)": [
         {"limits.budget": m * 1e6} for m in (15, 25, 50, 100)
     ],
-    "loose budgets ($500 million, $1 billion, none)": [
-        {"limits.budget": b} for b in (5e8, 1e9, "none")
+    "budgets of $150 to 600 million, in steps of 50": [
+        {"limits.budget": m * 1e6} for m in range(150, 601, 50)
     ],
+    "loose budgets ($1 billion, none)": [{"limits.budget": b} for b in (1e9, "none")],
     "yearly counts (3 and 30)": [{"limits": {"locations_per_year": count}} for count in (3, 30)],
     "one state (CA, TX, WA, NY; $20 and 250 million)": [
         {"limits.states": state, "limits.budget": budget}

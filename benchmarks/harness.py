@@ -24,13 +24,14 @@ class Row(NamedTuple):
 
 
 class Usage(NamedTuple):
-    """A command's wall time, and the peak memory of it and its children together."""
+    """A command's wall time; and the peak memory and processor time of it and its children."""
 
     seconds: float
     gigabytes: float
+    processor_seconds: float
 
     def __str__(self) -> str:
-        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
+        return f"{self.seconds:.1f} s ({self.processor_seconds:.0f} s CPU), {self.gigabytes:.2f} GB"
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
@@ -46,7 +47,7 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 def python(*arguments: object, quiet: bool = True) -> Usage:
     """Run Python with `arguments` in a new process, and fail if it does."""
     output = subprocess.DEVNULL if quiet else None
-    start, peak = time.perf_counter(), 0
+    start, peak, used = time.perf_counter(), 0, _childrens_seconds()
     process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=output)
     while process.poll() is None:
         try:
@@ -57,7 +58,11 @@ def python(*arguments: object, quiet: bool = True) -> Usage:
         time.sleep(0.05)
     if process.returncode:
         raise RuntimeError(f"{arguments} ended with status {process.returncode}")
-    return Usage(time.perf_counter() - start, peak / _GIGABYTE)
+    return Usage(time.perf_counter() - start, peak / _GIGABYTE, _childrens_seconds() - used)
+
+
+def _childrens_seconds() -> float:
+    return os.times().children_user + os.times().children_system
 
 
 def command(*arguments: object) -> Usage:

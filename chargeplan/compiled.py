@@ -1,11 +1,13 @@
 """Compiling kernels, and running them on every core."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numba
+from threadpoolctl import threadpool_limits
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
@@ -35,3 +37,10 @@ def in_threads(function: Callable[..., Result], *arguments: Iterable[Any]) -> li
     """`map`, on every core. It pays where `function` spends its time in kernels."""
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         return list(pool.map(function, *arguments))
+
+
+@contextmanager
+def repeatable_sums() -> Iterator[None]:
+    """Keep BLAS to one thread. More would reorder its sums, and the last bits break ties."""
+    with threadpool_limits(1, "blas"):
+        yield

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Literal
 
 from chargeplan.arrays import Ints
+from chargeplan.compiled import repeatable_sums
 from chargeplan.optimize.balance import balance, rebalance
 from chargeplan.optimize.bound import tighten
 from chargeplan.optimize.branching import branch
@@ -58,6 +59,7 @@ class Solution:
         return math.inf if room > 1e-3 else 0.0
 
 
+@repeatable_sums()
 def solve(
     problem: Problem,
     method: Method = "best",
@@ -72,8 +74,7 @@ def solve(
     `time_limit`, in seconds. `start`, if it keeps the limits, replaces the greedy plan as the
     starting point of the other methods.
     """
-    deadline = Deadline(time_limit)
-    target_gap *= _AIM
+    deadline, target_gap = Deadline(time_limit), _AIM * target_gap
     if problem.limits.allowed[:-1].sum() <= FEW_OPTIONS:
         target_gap = 0.0
     if method == "greedy" or start is None or not problem.limits.admit(start):
@@ -94,7 +95,7 @@ def solve(
         announce("Polishing the plan")
         period = polish(problem, period, deadline)
     fixed = problem.fixed_price_value(period)
-    return Solution(period, problem.value(period), fixed, max(bound, fixed), deadline.cut_in)
+    return Solution(period, problem.value(period), fixed, float(max(bound, fixed)), deadline.cut_in)
 
 
 def _round(

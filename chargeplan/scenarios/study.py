@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from chargeplan.compiled import repeatable_sums
 from chargeplan.demand.projection import MarketHistory
 from chargeplan.errors import InputError, raise_problems
 from chargeplan.network.costs import CostParameters
@@ -46,6 +47,7 @@ class Preparer:
     def __init__(self) -> None:
         self._kept: dict[str, tuple[str, Any]] = {}
 
+    @repeatable_sums()
     def __call__(
         self, scenario: Scenario, limits_on: Callable[[PolicyGround], Limits] = build_limits
     ) -> Study:
@@ -78,12 +80,14 @@ class Preparer:
         awarded = with_awards(ground, problem_on)
         return Study(awarded, economies, problem_on(awarded))
 
+    @repeatable_sums()
     def history(self, ground: Ground) -> MarketHistory:
         """The calibration, which no policy changes."""
         return self._reused(
             "history", ground.scenario, _NOT_IN_HISTORY, lambda: load_history(ground)
         )
 
+    @repeatable_sums()
     def economies(self, ground: Ground) -> list[YearEconomy]:
         """Each year's economy under the policies in force."""
         return self._reused(
