@@ -39,7 +39,9 @@ def run() -> Iterator[Row]:
 
     plain, (period, bound) = timed(lambda: solve_plainly(problem, GAP, PATIENCE * seconds))
     value = 0.0 if period is None else problem.fixed_price_value(period)
-    reached = f"a gap of {bound / value - 1:.1%}" if value > 0 else "no plan"
+    reached = f"a plan worth {value / best.fixed_price_value:.1%} of ours"
+    if 0 < bound <= 2 * value:
+        reached = f"a gap of {bound / value - 1:.1%}"
     yield Row(
         "Time to that gap, beside the plain full MILP in HiGHS",
         f"{seconds:.1f} s; after {plain:.0f} s ({plain / seconds:.0f} times) HiGHS has {reached}",

@@ -14,8 +14,8 @@ from chargeplan.geo.roads import Roads
 class PathTrees(NamedTuple):
     """The quickest paths from some origins: a row an origin.
 
-    `order` lists the nodes reached, nearest first, then -1. By node, `previous` and `edge` give
-    the last step, and `miles` the path's length (infinite where there is no path).
+    `order` lists the nodes reached, each after those on its path, then -1. By node, `previous` and
+    `edge` give the last step, and `miles` the path's length (infinite where there is no path).
     """
 
     order: Ints
@@ -41,9 +41,17 @@ class TravelGraph:
         order, previous, edge = (np.full(shape, -1, np.int32) for _ in range(3))
         trees = PathTrees(order, previous, edge, np.full(shape, np.inf))
         lists = (self.start, self.neighbour, self.edge, self.hours, self.miles)
+        ring = self._buckets
         for row, county in enumerate(counties):
-            _dijkstra(self.first_county + county, *lists, *(part[row] for part in trees))
+            _search(self.first_county + county, *ring, *lists, *(part[row] for part in trees))
         return trees
+
+    @property
+    def _buckets(self) -> tuple[float, int]:
+        """The hours that a bucket spans, and how many buckets the slowest edge can reach over."""
+        longest = self.hours.max(initial=1e-9)
+        width = max(self.hours.sum() / (len(self.hours) or 1) / 8, longest / 2**14)
+        return width, int(longest / width) + 3
 
     def path(self, origin: int, destination: int) -> tuple[list[int], float]:
         """The edges and the miles of the quickest path between two counties."""
@@ -73,8 +81,10 @@ def travel_graph(roads: Roads, links: pd.DataFrame, n_counties: int) -> TravelGr
 
 
 @kernel
-def _dijkstra(
+def _search(
     source: int,
+    width: float,
+    n_buckets: int,
     start: Ints,
     neighbour: Ints,
     arc_edge: Ints,
@@ -85,44 +95,43 @@ def _dijkstra(
     edge: Ints,
     miles: Floats,
 ) -> None:
-    hours = np.full(len(order), np.inf)
-    keys, nodes = np.empty(len(neighbour) + 2), np.empty(len(neighbour) + 2, np.int32)
-    hours[source] = miles[source] = keys[0] = 0.0
-    nodes[0], size, reached = source, 1, 0
-    while size:
-        time, node = keys[0], nodes[0]
-        size -= 1
-        _sift_down(keys, nodes, size)
-        if time > hours[node]:
+    """Dijkstra's search over a ring of buckets of time, which is quicker than a heap.
+
+    A bucket is not sorted, so a node that is then reached sooner is searched from again. The
+    buckets, and the nodes that are done, are circular lists whose heads follow the nodes.
+    """
+    n = len(order)
+    done, hours = n + n_buckets, np.full(n, np.inf)
+    after, before = np.arange(done + 1).astype(np.int32), np.arange(done + 1).astype(np.int32)
+    waits = np.zeros(n, np.bool_)
+    hours[source] = miles[source] = 0.0
+    _move(source, n, after, before)
+    bucket, head, waiting, waits[source] = 0, n, 1, True
+    while waiting:
+        node = after[head]
+        if node == head:
+            bucket, head = bucket + 1, head + 1 if head + 1 < done else n
             continue
-        order[reached] = node
-        reached += 1
+        _move(node, done, after, before)
+        waiting, waits[node] = waiting - 1, False
         for arc in range(start[node], start[node + 1]):
-            other, arrival = neighbour[arc], time + arc_hours[arc]
-            if arrival < hours[other]:
+            other, arrival = neighbour[arc], hours[node] + arc_hours[arc]
+            # A gain that rounding hides must still be handed down the path.
+            if arrival < hours[other] or (previous[other] == node and edge[other] == arc_edge[arc]):
                 hours[other], miles[other] = arrival, miles[node] + arc_miles[arc]
                 previous[other], edge[other] = node, arc_edge[arc]
-                _sift_up(keys, nodes, size, arrival, other)
-                size += 1
+                later = head + int(arrival / width) - bucket
+                _move(other, later if later < done else later - n_buckets, after, before)
+                waiting, waits[other] = waiting + 1 - waits[other], True
+    node, reached = after[done], 0
+    while node != done:
+        order[reached], node, reached = node, after[node], reached + 1
 
 
 @kernel
-def _sift_up(keys: Floats, nodes: Ints, hole: int, key: float, node: int) -> None:
-    while hole and keys[(hole - 1) >> 1] > key:
-        above = (hole - 1) >> 1
-        keys[hole], nodes[hole] = keys[above], nodes[above]
-        hole = above
-    keys[hole], nodes[hole] = key, node
-
-
-@kernel
-def _sift_down(keys: Floats, nodes: Ints, size: int) -> None:
-    """Refill the heap's root: walk the hole to a leaf without branches, then place the last."""
-    key, node, hole = keys[size], nodes[size], 0
-    keys[size] = np.inf
-    while 2 * hole + 1 < size:
-        below = 2 * hole + 1
-        below += keys[below + 1] < keys[below]
-        keys[hole], nodes[hole] = keys[below], nodes[below]
-        hole = below
-    _sift_up(keys, nodes, hole, key, node)
+def _move(node: int, head: int, after: Ints, before: Ints) -> None:
+    """Take `node` from its list, if any, to the end of the one at `head`."""
+    after[before[node]], before[after[node]] = after[node], before[node]
+    before[node], after[node] = before[head], head
+    after[before[head]] = node
+    before[head] = node

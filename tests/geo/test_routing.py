@@ -1,5 +1,6 @@
 from collections import Counter
 from dataclasses import replace
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 from chargeplan.geo import dataset
 from chargeplan.geo.geography import build_geography
+from chargeplan.geo.paths import travel_graph
 from chargeplan.geo.trips import Gravity
 from chargeplan.network.access import travel_scores
 from tests import toy
@@ -52,6 +54,22 @@ def test_shipped_routing_equals_networkx_on_a_sample_of_counties(us):
         assert ours == pytest.approx(expected, rel=1e-6)
         passable = [w for used, w in expected.items() if all(covered[3108 + h] for h in used)]
         assert scores[origin] == pytest.approx(sum(passable), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_paths_are_the_quickest_though_edges_differ_a_millionfold(seed):
+    rng = np.random.default_rng(seed)
+    graph = nx.gnm_random_graph(300, 500, seed=seed)
+    miles = rng.lognormal(0, 3, 500) * (rng.random(500) > 0.05)
+    nx.set_edge_attributes(graph, dict(zip(graph.edges, miles, strict=True)), "miles")
+    edges = pd.DataFrame(graph.edges, columns=["u", "v"]).assign(length_miles=miles, speed_mph=50.0)
+    roads = SimpleNamespace(edges=edges[:0], node_xy=[])
+    trees = travel_graph(roads, edges, 300).trees(np.arange(10))
+    for origin, (order, previous, _, found) in enumerate(zip(*trees, strict=True)):
+        expected = nx.single_source_dijkstra_path_length(graph, origin, weight="miles")
+        place = {node: i for i, node in enumerate(order[order >= 0])}
+        assert {node: found[node] for node in place} == pytest.approx(expected)
+        assert all(place[previous[node]] < place[node] for node in place if node != origin)
 
 
 def test_segment_trips_equal_a_count_over_every_pair(toy_map):
