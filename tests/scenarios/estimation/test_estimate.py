@@ -91,13 +91,15 @@ def test_analytic_derivatives_equal_differences(scenario, changes):
     theta = np.array([parameter.start for parameter in model.parameters]) + 0.02 * scale
     criterion = Criterion(model)
     point = criterion.at(theta)
-    for p, step in enumerate(np.diag(1e-5 * scale)):
-        up, down = criterion.at(theta + step), criterion.at(theta - step)
-        for here, high, low in zip(point.outcomes, up.outcomes, down.outcomes, strict=True):
-            expected = (high.values - low.values) / (2 * step[p])
+    for p, step in enumerate(np.diag(1e-4 * scale)):
+        # Five-point differences allow a step long enough to stay clear of rounding.
+        near = [criterion.at(theta + k * step) for k in (-2, -1, 1, 2)]
+        weights = np.array([1, -8, 8, -1]) / (12 * step[p])
+        for n, here in enumerate(point.outcomes):
+            expected = weights @ [there.outcomes[n].values for there in near]
             missed = np.abs(here.slopes[:, p] - expected).max() * scale[p]
             assert missed < 1e-6 * np.abs(here.slopes * scale).max()
-        slope = (up.objective - down.objective) / (2 * step[p])
+        slope = weights @ [there.objective for there in near]
         assert point.gradient[p] == pytest.approx(slope, rel=1e-4)
 
 
