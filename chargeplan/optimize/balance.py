@@ -23,7 +23,7 @@ from chargeplan.optimize.shadow import ShadowPrices
 from chargeplan.progress import announce
 
 _LEAST_ROUNDS = 8
-_MOST_ROUNDS = 120
+MOST_ROUNDS = 120
 # The error falls as 1 / rounds, so what their later half gained is about what is left to gain.
 _ENOUGH = 0.003
 _ROUNDS_A_BRANCH = 30
@@ -31,14 +31,16 @@ _ROUNDS_A_BRANCH = 30
 _SHARPNESS = 20
 
 
-def balance(envelope: Envelope, start: Ints, deadline: Deadline) -> Relaxation:
+def balance(
+    envelope: Envelope, start: Ints, deadline: Deadline, rounds: int = MOST_ROUNDS
+) -> Relaxation:
     """The tightest of the averages, beginning with the cuts along the plan `start`."""
     problem, years = envelope.problem, envelope.problem.never
     cuts = envelope.cuts((start <= np.arange(years)[:, None]) - start / (2 * years))
     values = problem.option_values(summed_slopes(cuts, np.ones(len(cuts)), years))
     formulation = Formulation(envelope, np.abs(values).max() / 1e3 or 1.0)
     bounds = []
-    for best in islice(_averages(formulation, cuts, problem.limits.allowed, 1), _MOST_ROUNDS):
+    for best in islice(_averages(formulation, cuts, problem.limits.allowed, 1), rounds):
         announce(f"Bounding the best plan: at most {best.bound:,.0f}")
         bounds.append(best.bound)
         gained = bounds[(len(bounds) - 1) // 2] - best.bound

@@ -7,7 +7,7 @@ from typing import Literal
 
 from chargeplan.arrays import Ints
 from chargeplan.compiled import repeatable_sums
-from chargeplan.optimize.balance import balance, rebalance
+from chargeplan.optimize.balance import MOST_ROUNDS, balance, rebalance
 from chargeplan.optimize.bound import tighten
 from chargeplan.optimize.branching import branch
 from chargeplan.optimize.bundles import BundleRelaxation, budget_shares
@@ -75,12 +75,13 @@ def solve(
     starting point of the other methods.
     """
     deadline, target_gap = Deadline(time_limit), _AIM * target_gap
-    if problem.limits.allowed[:-1].sum() <= FEW_OPTIONS:
-        target_gap = 0.0
+    rounds = MOST_ROUNDS
+    if problem.limits.allowed[:-1].sum() <= FEW_OPTIONS:  # the linear program needs no head start
+        target_gap, rounds = 0.0, 1
     if method == "greedy" or start is None or not problem.limits.admit(start):
         announce("Building the greedy plan")
         start = greedy_plan(problem)
-    tight = rough = balance(Envelope(presolved(problem, start)), start, deadline)
+    tight = rough = balance(Envelope(presolved(problem, start)), start, deadline, rounds)
     if not problem.is_large:
         tight = tighten(rough, start, max(target_gap / 25, 1e-5), deadline)
     period, bound = start, tight.bound

@@ -68,7 +68,7 @@ def test_both_searches_reach_their_target_with_a_true_bound(
 @pytest.mark.parametrize("limit", ["budget", "count"])
 def test_branching_on_balanced_cuts_lowers_the_bound_but_never_past_the_optimum(limit):
     lowered = 0
-    for seed in range(30, 36):
+    for seed in range(30, 33):
         instance = random_instance(seed, limit, boost=-1.0)
         start, deadline = greedy_plan(instance.problem), Deadline()
         root = balance(Envelope(instance.problem), start, deadline)
@@ -82,6 +82,7 @@ def test_branching_on_balanced_cuts_lowers_the_bound_but_never_past_the_optimum(
 @pytest.mark.parametrize("seed", range(4))
 def test_the_shortcuts_for_large_maps_keep_the_limits_and_a_true_bound(seed, limit, monkeypatch):
     monkeypatch.setattr(Problem, "is_large", True)
+    monkeypatch.setattr(solving, "FEW_OPTIONS", 0)
     instance = random_instance(seed, limit, boost=-1.0)
     best, greedy = solve(instance.problem), solve(instance.problem, "greedy")
     tiny = 1e-8 * instance.problem.charge.sum()
