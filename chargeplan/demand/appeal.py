@@ -1,6 +1,6 @@
 """The exponentiated utility of vehicles at given prices, before fast charging."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ class Lineup:
     firm: Ints
     group: Ints
     same_model: Floats | None
+    is_turned: bool = False
 
     @classmethod
     def of(cls, market: Market, vehicles: Ints) -> "Lineup":
@@ -45,17 +46,27 @@ class Lineup:
             None if market.nesting == 1 else (model[:, None] == model).astype(float),
         )
 
+    def turned(self) -> "Lineup":
+        """The same with arrays by vehicle, household kind and state, which prices faster."""
+        parts = self.utility, self.incentives.rebate, self.incentives.scale
+        utility, *incentives = (np.ascontiguousarray(part.T) for part in parts)
+        return replace(self, utility=utility, incentives=Incentives(*incentives), is_turned=True)
+
     def appeal(self, prices: Floats) -> Appeal:
         """With trims, appeal is v·V^(λ-1), where v = exp(u/λ) and V sums v over the model."""
         market = self.market
-        utility, slope = market.preferences.price_utility(
-            market.households.income, self.incentives.paid(prices)
-        )
+        paid = self.incentives.paid(prices[:, None, None] if self.is_turned else prices)
+        utility, slope = market.preferences.price_utility(market.households.income, paid)
         utility = utility + self.utility
         slope = np.multiply(slope, self.incentives.scale, out=np.empty(utility.shape))
         if self.same_model is None:
             return Appeal(np.exp(utility, out=utility), slope, None)
         alone = np.exp(utility / market.nesting)
-        together = alone @ self.same_model
+        together = self.by_model(alone)
         within = np.divide(alone, together, np.zeros_like(alone), where=together > 0)
         return Appeal(within * together**market.nesting, slope, within)
+
+    def by_model(self, amount: Floats) -> Floats:
+        """For each trim, the sum of `amount` over its model's trims."""
+        same = np.asarray(self.same_model)
+        return np.tensordot(same, amount, 1) if self.is_turned else amount @ same

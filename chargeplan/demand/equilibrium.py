@@ -40,14 +40,16 @@ class PriceSetter:
     def __init__(self, market: Market, free: Flags | None = None) -> None:
         free = np.ones(len(market.prices), bool) if free is None else free
         self.market = market
-        self._free = np.flatnonzero(free)
-        self._lineup = Lineup.of(market, self._free)
-        self._costs = market.marginal_costs[free]
+        # In order of firm and group, whose sums `pricing_sums` then works out once.
+        order = np.lexsort((market.group, market.firm))
+        self._free = order[free[order]]
+        self._lineup = Lineup.of(market, self._free).turned()
+        self._costs = market.marginal_costs[self._free]
 
-        held = Lineup.of(market, np.flatnonzero(~free))
-        appeal = held.appeal(market.prices[~free]).value
-        self._total = np.zeros((*appeal.shape[:2], N_GROUPS))
-        self._earnings = np.zeros((*appeal.shape[:2], len(market.firms), N_GROUPS))
+        held = Lineup.of(market, np.flatnonzero(~free)).turned()
+        appeal = _by_type(held.appeal(market.prices[~free]).value)
+        self._total = np.zeros((N_GROUPS, appeal.shape[1]))
+        self._earnings = np.zeros((len(market.firms), *self._total.shape))
         self._newton: Floats | None = None
         margin = (market.prices - market.marginal_costs)[~free]
         add_by_group(appeal, margin, held.firm, held.group, self._total, self._earnings)
@@ -89,7 +91,7 @@ class PriceSetter:
         found = solve_fixed_point(step, np.ones(len(unit)), tolerance=tolerance)
         prices = market.prices.copy()
         prices[self._free] = found.x * unit
-        error = np.nan_to_num(np.abs(found.residual), nan=np.inf)
+        error = np.abs(found.residual)
         if not found.converged:
             worst = market.vehicles.iloc[self._free[error.argmax()]]
             raise ConvergenceError(
@@ -97,7 +99,8 @@ class PriceSetter:
                 f"{worst.get('vehicle', worst['firm'])}. Demand may be too insensitive to price, "
                 "or a subsidy may exceed the vehicle's marginal cost."
             )
-        profits = np.einsum("skfg,skg->f", *sums)
+        earnings, reach = sums
+        profits = earnings.reshape(len(earnings), -1) @ reach.ravel()
         return Equilibrium(prices, profits, float(error.max(initial=0.0)), found.evaluations)
 
     def _reply(self, prices: Floats, factor: Floats) -> tuple[Floats, Floats, Floats]:
@@ -108,15 +111,21 @@ class PriceSetter:
         lineup, margin = self._lineup, prices - self._costs
         value, slope, within = lineup.appeal(prices)
         total, earnings = self._total.copy(), self._earnings.copy()
-        add_by_group(value, margin, lineup.firm, lineup.group, total, earnings)
+        add_by_group(_by_type(value), margin, lineup.firm, lineup.group, total, earnings)
         _, starts, counts = self.market.households.state_blocks
-        reach, crowding = county_sums(starts, counts, factor, total)
+        by_state = total.reshape(N_GROUPS, *value.shape[1:]).T.copy()
+        reach, crowding = (_by_type(x.T) for x in county_sums(starts, counts, factor, by_state))
         sales, response, recaptured = pricing_sums(
-            value, slope, lineup.firm, lineup.group, reach, crowding, earnings
+            _by_type(value), _by_type(slope), lineup.firm, lineup.group, reach, crowding, earnings
         )
         nesting = self.market.nesting
-        if within is not None and lineup.same_model is not None:
-            model_margin = (within * margin) @ lineup.same_model
-            moved = slope * value * reach[:, :, lineup.group]
-            recaptured -= (1 - 1 / nesting) * (moved * model_margin).sum(axis=(0, 1))
+        if within is not None:
+            moved = _by_type(slope * value * lineup.by_model(within * margin[:, None, None]))
+            recaptured -= (1 - 1 / nesting) * (moved * reach[lineup.group]).sum(axis=1)
         return self._costs + nesting * (recaptured - sales) / response, earnings, reach
+
+
+def _by_type(values: Floats) -> Floats:
+    """With the last two axes, of household kinds and states, made one."""
+    *others, n_kinds, n_states = values.shape
+    return values.reshape(*others, n_kinds * n_states)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from chargeplan.arrays import Floats
 
@@ -47,10 +48,10 @@ def _iterate(
             change = residual - residuals[:kept]
             gram = change @ change.T
             gram.flat[:: kept + 1] *= 1 + 1e-12
-            try:
-                x = image - np.linalg.solve(gram, change @ residual) @ (image - images[:kept])
-            except np.linalg.LinAlgError:  # the residual has stopped moving
+            *_, weights, singular = dgesv(gram, change @ residual)
+            if singular:  # the residual has stopped moving
                 break
+            x = image - weights @ (image - images[:kept])
         if memory:
             images[step % memory], residuals[step % memory] = image, residual
     return FixedPoint(x, residual, step + 1, bool(size <= tolerance))

@@ -3,6 +3,7 @@
 A vehicle's *appeal* is its exponentiated utility without fast charging, by state `s`, household
 kind `k` and vehicle `j`. The network multiplies it by a factor that depends only on the county `c`
 and the charging group `g`, so the work per county does not grow with the number of vehicles.
+Sums over vehicles take arrays that end in the *type*, a state and a kind: a long axis to vectorise.
 """
 
 import numpy as np
@@ -11,16 +12,10 @@ from chargeplan.arrays import Floats, Ints
 from chargeplan.compiled import kernel
 
 
-@kernel
-def add_by_group(
-    appeal: Floats, margin: Floats, firm: Ints, group: Ints, total: Floats, earnings: Floats
-) -> None:
-    """Add appeal to `total[s, k, g]`, and margin times appeal to `earnings[s, k, firm, g]`."""
-    for s in range(appeal.shape[0]):
-        for k in range(appeal.shape[1]):
-            for j in range(appeal.shape[2]):
-                total[s, k, group[j]] += appeal[s, k, j]
-                earnings[s, k, firm[j], group[j]] += margin[j] * appeal[s, k, j]
+def types_last(values: Floats) -> Floats:
+    """`values[s, k, ...]` as `[..., type]`: a view, if they are contiguous."""
+    n_states, n_kinds, *others = values.shape
+    return np.moveaxis(values.reshape(n_states * n_kinds, *others), 0, -1)
 
 
 @kernel
@@ -63,6 +58,18 @@ def county_sums(
 
 
 @kernel
+def add_by_group(
+    appeal: Floats, margin: Floats, firm: Ints, group: Ints, total: Floats, earnings: Floats
+) -> None:
+    """Add `appeal[j, type]` to `total[g, type]`, and times margin to `earnings[firm, g, type]`."""
+    for j in range(len(appeal)):
+        f, g, each = firm[j], group[j], margin[j]
+        for i in range(appeal.shape[1]):
+            total[g, i] += appeal[j, i]
+            earnings[f, g, i] += each * appeal[j, i]
+
+
+@kernel
 def pricing_sums(
     appeal: Floats,
     slope: Floats,
@@ -74,16 +81,20 @@ def pricing_sums(
 ) -> tuple[Floats, Floats, Floats]:
     """By vehicle: sales; sales weighted by utility's `slope` in price; and that weighted again by
     the margin that the vehicle's firm expects from the same household."""
-    n = appeal.shape[2]
+    n, n_types = appeal.shape
     sales, response, recaptured = np.zeros(n), np.zeros(n), np.zeros(n)
-    for s in range(appeal.shape[0]):
-        for k in range(appeal.shape[1]):
-            for j in range(n):
-                g, expected = group[j], 0.0
-                for h in range(reach.shape[2]):
-                    expected += crowding[s, k, g, h] * earnings[s, k, firm[j], h]
-                sold = appeal[s, k, j] * reach[s, k, g]
-                sales[j] += sold
-                response[j] += slope[s, k, j] * sold
-                recaptured[j] += slope[s, k, j] * appeal[s, k, j] * expected
+    expected = np.empty(n_types)
+    for j in range(n):
+        f, g = firm[j], group[j]
+        if j == 0 or f != firm[j - 1] or g != group[j - 1]:
+            expected[:] = 0.0
+            for h in range(len(reach)):
+                for i in range(n_types):
+                    expected[i] += crowding[g, h, i] * earnings[f, h, i]
+        sold = responded = kept = 0.0
+        for i in range(n_types):
+            sold += appeal[j, i] * reach[g, i]
+            responded += appeal[j, i] * slope[j, i] * reach[g, i]
+            kept += appeal[j, i] * slope[j, i] * expected[i]
+        sales[j], response[j], recaptured[j] = sold, responded, kept
     return sales, response, recaptured

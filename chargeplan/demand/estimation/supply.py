@@ -8,7 +8,7 @@ import numpy as np
 
 from chargeplan.arrays import Flags, Floats, Ints
 from chargeplan.demand.estimation.blocks import Demand, Move
-from chargeplan.demand.kernels import add_by_group, pricing_sums
+from chargeplan.demand.kernels import add_by_group, pricing_sums, types_last
 from chargeplan.errors import ConvergenceError
 
 
@@ -55,13 +55,14 @@ def implied_margins(demand: Demand, pricing: Pricing, theta: Floats) -> Margins:
     margins = -inverse @ (block.size @ block.shares)
 
     def earnings_of(amount: Floats) -> Floats:
-        earnings = np.zeros((*appeal.shape[:2], firm.max() + 1, demand.total.shape[2]))
-        add_by_group(amount, margins, firm, block.group, np.zeros_like(demand.total), earnings)
+        earnings = np.zeros((firm.max() + 1, demand.total.shape[2], len(moved)))
+        add_by_group(types_last(amount), margins, firm, block.group, 0 * earnings[0], earnings)
         return earnings
 
     def condition(weight: Floats, reach: Floats, crowding: Floats, earnings: Floats) -> Floats:
+        value, weight, reach, crowding = map(types_last, (appeal, weight, reach, crowding))
         _, own, recaptured = pricing_sums(
-            appeal, weight, firm, block.group, reach, crowding, earnings
+            value, weight, firm, block.group, reach, crowding, earnings
         )
         return margins * own - recaptured
 

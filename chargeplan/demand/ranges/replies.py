@@ -12,7 +12,7 @@ import numpy as np
 
 from chargeplan.arrays import Flags, Floats, Ints
 from chargeplan.demand.appeal import Lineup
-from chargeplan.demand.kernels import add_by_group, county_sums
+from chargeplan.demand.kernels import add_by_group, county_sums, types_last
 from chargeplan.demand.market import N_GROUPS, Market
 from chargeplan.demand.ranges.markets import choice_in
 from chargeplan.demand.ranges.terms import RangeCost
@@ -61,7 +61,8 @@ class Movers:
         self.total = np.zeros((*appeal.shape[:2], N_GROUPS))
         self.earnings = np.zeros((*appeal.shape[:2], len(market.firms), N_GROUPS))
         margin = (market.prices - market.marginal_costs)[~moving]
-        add_by_group(appeal, margin, held.firm, held.group, self.total, self.earnings)
+        sums = types_last(self.total), types_last(self.earnings)
+        add_by_group(types_last(appeal), margin, held.firm, held.group, *sums)
 
     def padded(self, values: Floats) -> Floats:
         """`values` of those that choose range, with zeros for the others on the last axis."""
@@ -221,7 +222,8 @@ class Standing:
     def _sums(self) -> tuple[Floats, Floats, Floats]:
         movers, (appeal, within, _) = self.terms.movers, self._models
         total, earnings, lineup = movers.total.copy(), movers.earnings.copy(), movers.lineup
-        add_by_group(appeal * within, self.offer.margin, lineup.firm, lineup.group, total, earnings)
+        own, *sums = map(types_last, (appeal * within, total, earnings))
+        add_by_group(own, self.offer.margin, lineup.firm, lineup.group, *sums)
         _, starts, counts = movers.market.households.state_blocks
         return earnings, *county_sums(starts, counts, self.factor, total)
 
