@@ -1,3 +1,4 @@
+from . import makers as makers
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning

@@ -89,8 +89,9 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_every_public_name_loads_and_is_documented():
+@pytest.mark.parametrize("module", [chargeplan, chargeplan.makers], ids=lambda m: m.__name__)
+def test_every_public_name_loads_and_is_documented(module):
     manual = "".join(page.read_text() for page in PAGES)
-    for name in chargeplan.__all__:
-        assert getattr(chargeplan, name).__doc__
+    for name in module.__all__:
+        assert getattr(module, name).__doc__
         assert re.search(rf"(chargeplan\.|`){name}\b", manual), name

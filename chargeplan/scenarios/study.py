@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from chargeplan.compiled import repeatable_sums
+from chargeplan.demand.choice import Choices
 from chargeplan.demand.projection import MarketHistory
 from chargeplan.errors import InputError, raise_problems
 from chargeplan.network.costs import CostParameters
@@ -127,3 +128,14 @@ class Preparer:
 def prepare(scenario: Scenario) -> Study:
     """Read and calibrate a scenario's inputs. One `InputError` lists all that is wrong."""
     return Preparer()(scenario)
+
+
+def demand_in(scenario: Scenario, year: int) -> Choices:
+    """Demand in one of a scenario's years, in equilibrium on the existing network."""
+    years, preparer = list(scenario.years), Preparer()
+    if year not in years:
+        raise InputError(
+            f"{year} is not among the scenario's years, {years[0]} to {years[-1]}. "
+            "Choose one of those, or change years."
+        )
+    return preparer.economies(preparer.ground(scenario))[years.index(year)].at_rest

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from chargeplan import load_scenario, plan
+from chargeplan import load_scenario, makers, plan
 from chargeplan.demand.ranges.markets import at_ranges
 from chargeplan.errors import InputError
 from chargeplan.scenarios.comparison.run import compare
@@ -32,6 +32,21 @@ def test_a_flat_rebate_shortens_range_and_one_by_the_mile_lengthens_it(both):
     today = bev_ranges(both)
     assert (bev_ranges(under(both, purchase=[{"amount": 2000}])) < today - 1).all()
     assert (bev_ranges(under(both, purchase=[{"per_mile": 7}])) > today + 1).all()
+
+
+def test_a_response_from_python_equals_that_under_the_same_policy(both):
+    every = both.changed({"market.reprice": "all"})
+    before = makers.demand_in(every, year := every.years[-1])
+    weight = 1.0 * (before.market.vehicles["fuel"] == "bev").to_numpy()[None, None]
+    offered = makers.with_range_subsidy(
+        before.market, makers.RangeSubsidy(per_mile=7, weight=weight)
+    )
+    after = makers.respond(offered, before.factor)
+    expected = makers.demand_in(under(every, purchase=[{"per_mile": 7, "fuels": ["bev"]}]), year)
+    assert after.market.ranges == pytest.approx(expected.market.ranges, rel=1e-7)
+    assert after.sales == pytest.approx(expected.sales, rel=1e-7)
+    with pytest.raises(InputError, match="1999 is not among the scenario's years"):
+        makers.demand_in(both, 1999)
 
 
 def test_vehicles_near_a_threshold_bunch_on_it(both):
